@@ -1,0 +1,1 @@
+"""Backtests of atomic-clock prediction for whole GNSS constellations."""

@@ -1,0 +1,1 @@
+"""Clock biases on a regular grid, wherever they are stored."""

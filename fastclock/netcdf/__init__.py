@@ -1,0 +1,1 @@
+"""CF NetCDF conventions that all fastclock files share."""

@@ -1,0 +1,1 @@
+"""What every stage needs: errors, notes, times, safe output and workers."""

@@ -1,0 +1,1 @@
+"""Compiled kernels of fastclock: arrays in, arrays out. Not a public interface."""

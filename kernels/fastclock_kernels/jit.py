@@ -1,0 +1,46 @@
+"""The two ways a function is compiled: as an entry point, or as a part of one."""
+
+import functools
+import inspect
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No fastmath: NaN means missing, and a fixed order of operations keeps results the same
+# however the work is divided.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    """A checksum of the modules in `folder` and of those that all kernels share."""
+    checksum = int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
+    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+    return f"{checksum:08x}"
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point on first use: serial, free of the GIL, cached where possible."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    # Numba names the cache after the function, and notices changes to its own file only.
+    # The suffix makes it notice changes to what the function calls, too.
+    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
+    try:
+        return cast(F, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def part(function: F) -> F:
+    """Compile a function that only kernels call.
+
+    It does without reference counting, so it can neither allocate nor return an array.
+    """
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder with real products (data/) and reference results (reference/)."""
+    folder = os.environ.get("FASTCLOCK_TEST_DATA")
+    if not folder or not (Path(folder) / "data").is_dir():
+        pytest.skip("needs real products: set FASTCLOCK_TEST_DATA to the folder that holds data/")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def products(test_data):
+    return test_data / "data"
