@@ -1,9 +1,9 @@
 """The one interface through which every command reads clocks, a block of epochs at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,10 +55,20 @@ class ClockSource(ABC):
     provenance: Provenance
     portable = False
     """Whether a pickle of the source is small, and readable by any process that shares the storage."""
+    has_discontinuity = False
+    products: Sequence[tuple[Any, ...]] = ()
+    """The files behind the values, in ascending precedence, if the source keeps track."""
 
     @abstractmethod
     def read(self, first: int, stop: int) -> Samples:
         """Rows `first` up to `stop`, both within the grid."""
+
+    def read_products(self, first: int, stop: int) -> np.ndarray:
+        """For each value of those rows, its position in `products`; negative where there is none."""
+        raise NotImplementedError
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the file early, so that it can be replaced."""
 
 
 class ArraySource(ClockSource):
@@ -66,7 +76,7 @@ class ArraySource(ClockSource):
 
     def __init__(self, grid: Grid, names: list[str], samples: Samples, provenance: Provenance) -> None:
         self.grid, self.names, self.provenance = grid, names, provenance
-        self._samples = samples
+        self._samples, self.has_discontinuity = samples, samples.discontinuity is not None
 
     def read(self, first: int, stop: int) -> Samples:
         bias, flags = self._samples
@@ -78,6 +88,7 @@ class _Selection(ClockSource):
         self.grid = replace(source.grid, start=source.grid.epoch(rows.start), size=len(rows))
         self.names = source.names if columns is None else [source.names[i] for i in columns]
         self.provenance, self.portable = source.provenance, source.portable
+        self.has_discontinuity, self.products = source.has_discontinuity, source.products
         self._source, self._offset, self._columns = source, rows.start, columns
 
     def read(self, first: int, stop: int) -> Samples:
@@ -85,6 +96,10 @@ class _Selection(ClockSource):
         if self._columns is None:
             return samples
         return Samples(bias.take(self._columns, 1), None if flags is None else flags.take(self._columns, 1))
+
+    def read_products(self, first: int, stop: int) -> np.ndarray:
+        products = self._source.read_products(first + self._offset, stop + self._offset)
+        return products if self._columns is None else products.take(self._columns, 1)
 
 
 def select(

@@ -80,7 +80,7 @@ def reading(path: PathLike) -> Iterator[netCDF4.Dataset]:
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise FastclockError(f"{path}: not a readable NetCDF file ({cause})") from None
-    with file:
+    try:
         version = getattr(file, "fastclock_format_version", FORMAT_VERSION)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
             raise FastclockError(
@@ -88,6 +88,21 @@ def reading(path: PathLike) -> Iterator[netCDF4.Dataset]:
                 f"{FORMAT_VERSION}; upgrade fastclock"
             )
         yield file
+    finally:
+        if file.isopen():
+            file.close()
+
+
+@contextlib.contextmanager
+def writing(path: PathLike) -> Iterator[netCDF4.Dataset]:
+    file = netCDF4.Dataset(path, "w")
+    try:
+        yield file
+    except BaseException:
+        with contextlib.suppress(RuntimeError):  # the first error is the one to report
+            file.close()
+        raise
+    file.close()
 
 
 def add_time(file: netCDF4.Dataset, long_name: str, time_system: str) -> netCDF4.Variable:

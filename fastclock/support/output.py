@@ -58,6 +58,25 @@ def atomic_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = (
             partial.unlink()
 
 
+@contextlib.contextmanager
+def exclusive(path: PathLike) -> Iterator[None]:
+    """Make runs that rewrite the same file take turns, so that neither loses the other's work."""
+    try:
+        import fcntl
+
+        folder = os.open(Path(path).resolve().parent, os.O_RDONLY)
+    except (ImportError, OSError):
+        yield
+        return
+    try:
+        # The folder is locked, as the file itself is replaced. Some network drives have no locks.
+        with contextlib.suppress(OSError):
+            fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(folder)
+
+
 def _remove_orphans(folder: Path, prefix: str) -> None:
     """Delete what killed runs on this machine left behind for the same output."""
     for partial in folder.glob(f"{glob.escape(prefix)}*{PARTIAL_SUFFIX}"):

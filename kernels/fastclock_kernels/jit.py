@@ -43,4 +43,5 @@ def part(function: F) -> F:
 
     It does without reference counting, so it can neither allocate nor return an array.
     """
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(**options)(function))

@@ -1,0 +1,122 @@
+"""A file's text, whatever its compression, encoding and line ends."""
+
+import codecs
+import io
+import re
+
+from isal import igzip_lib
+
+from fastclock.inputs import limits
+from fastclock.support.errors import FastclockError
+
+_GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
+_MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class BadFile(FastclockError):
+    """A file that cannot be read as it is. `--skip-bad` goes on past these."""
+
+
+def bad_file(path: str, cause: str, line: int | None = None) -> BadFile:
+    return BadFile(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
+
+
+def bad_line(path: str, data: bytes, offset: int, cause: str) -> BadFile:
+    """The error for the line of `data` that starts at `offset`, quoting it."""
+    line = data[offset : offset + 100].split(b"\n")[0].rstrip().decode("latin-1")
+    return bad_file(path, f"{cause}: {line!r}", data.count(b"\n", 0, offset) + 1)
+
+
+def read_content(path: str) -> bytes:
+    """The bytes of a file: decompressed, in an ASCII-compatible encoding, lines ending in LF or CRLF."""
+    try:
+        with open(path, "rb", buffering=0) as file:
+            if file.seekable():
+                _check_size(path, file.seek(0, io.SEEK_END))
+                file.seek(0)
+            data = file.readall()
+    except OSError as error:
+        raise bad_file(path, error.strerror or str(error)) from None
+    for _ in range(2):  # some servers compress a compressed file again
+        if data.startswith(_GZIP):
+            data = _gunzip(path, data)
+        elif data.startswith(_COMPRESS):
+            data = _uncompress(path, data)
+    return _plain_text(path, data)
+
+
+def _check_size(path: str, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise bad_file(
+            path, f"holds more than the limit of {limits.FILE_BYTES / 2**30:g} GiB; split it by day"
+        )
+
+
+def _gunzip(path: str, data: bytes) -> bytes:
+    # The last four bytes give the size, which usually lets one call do all the work.
+    step = min(max(int.from_bytes(data[-4:], "little") + 1, 1 << 16), 1 << 26)
+    parts: list[bytes] = []
+    size = 0
+    while data.startswith(_GZIP):
+        stream = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)
+        while not stream.eof:
+            try:
+                parts.append(stream.decompress(data, step))
+            except igzip_lib.IsalError as error:
+                raise bad_file(path, f"the gzip data is corrupt ({error}); download it again") from None
+            if not stream.eof and not parts[-1]:
+                raise bad_file(path, "the gzip data is cut short; download it again")
+            data, size = b"", size + len(parts[-1])
+            _check_size(path, size)
+        data = stream.unused_data
+    if data.strip(b"\0\r\n"):
+        raise bad_file(path, "the gzip data is corrupt (other bytes follow its end); download it again")
+    return b"".join(parts)
+
+
+def _uncompress(path: str, data: bytes) -> bytes:
+    import ncompress
+
+    class Bounded(io.BytesIO):
+        # An exception cannot cross the library's stream buffer, so excess is counted and dropped.
+        size = 0
+
+        def write(self, chunk: bytes) -> int:  # type: ignore[override]
+            self.size += len(chunk)
+            if self.size > limits.FILE_BYTES:
+                source.seek(0, io.SEEK_END)
+                return len(chunk)
+            return super().write(chunk)
+
+    source, out = io.BytesIO(data), Bounded()
+    try:
+        ncompress.decompress(source, out)
+    except ValueError as error:
+        _check_size(path, out.size)
+        raise bad_file(path, f"the .Z data is corrupt ({error}); download it again") from None
+    _check_size(path, out.size)
+    return out.getvalue()
+
+
+def _plain_text(path: str, data: bytes) -> bytes:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:4]:
+        if re.match(rb"(?:[^\0]\0){4}", data):
+            encoding = "utf-16-le"
+        elif re.match(rb"(?:\0[^\0]){4}", data):
+            encoding = "utf-16-be"
+    if encoding:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            raise bad_file(path, f"starts as {encoding.upper()} text but is cut or corrupt") from None
+    while data.startswith(codecs.BOM_UTF8):
+        data = data[3:]
+    if data.find(b"\n", 0, 4096) < 0 and b"\r" in data[:4096]:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

@@ -1,0 +1,94 @@
+"""Products to one archive, anew or added to."""
+
+import os
+from dataclasses import replace
+
+from fastclock.clocks.archive import open_netcdf, write_archive
+from fastclock.inputs.layers import Layer, SourceLayer
+from fastclock.inputs.opening import Reading, merge, open_clocks, open_layers
+from fastclock.inputs.search import Inputs, find_files
+from fastclock.support.errors import FastclockError, note
+from fastclock.support.output import PathLike, atomic_output, check_output, exclusive
+from fastclock.support.times import format_duration, parse_duration
+from fastclock.support.workers import Workers
+
+
+def ingest_files(
+    inputs: Inputs, output: PathLike, reading: Reading, workers: Workers, *, append: bool, force: bool
+) -> None:
+    output = os.path.expanduser(output)
+    check_output(output, force=force or append)
+    with exclusive(output):
+        if append and os.path.exists(output):
+            _append(inputs, output, reading, workers)
+            return
+        with (
+            open_clocks(inputs, reading, workers) as source,
+            atomic_output(output, force=force, inputs=source.provenance.inputs) as partial,
+        ):
+            write_archive(source, partial)
+
+
+def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> None:
+    """Merge the archive with the new files into a new file, which then takes its place."""
+    files = [file for file in find_files(inputs) if not _same_file(file.path, output)]
+    if not files:
+        raise FastclockError(f"{output}: is the only input; name the files to add to it")
+    with (
+        open_netcdf(output, archive_only=True) as old,
+        open_layers(files, reading, workers) as (new, skipped),
+    ):
+        archive = SourceLayer(output, old)
+        interval = _interval(archive, new, reading)
+        added = merge(new, skipped, replace(reading, interval=interval))
+        known = (
+            set(added.products) <= set(archive.products)
+            and set(added.names) <= set(old.names)
+            and archive.first <= added.grid.start <= added.grid.epoch(added.grid.size - 1) <= archive.last
+            and set(skipped) <= set(old.provenance.skipped)
+        )
+        if known and added.products and added.grid.interval == old.grid.interval:
+            note(f"{output}: already holds these files; unchanged")
+            return
+        # A file that was downloaded again, and differs, replaces its earlier self.
+        newer = {product[:-1]: product for layer in new for product in layer.products}
+        archive.products = [newer.get(product[:-1], product) for product in archive.products]
+        merged = merge([archive, SourceLayer(new[0].path, added)], skipped, Reading(interval=interval))
+        read = added.provenance.inputs
+        merged.provenance = replace(
+            merged.provenance,
+            inputs=sorted({*old.provenance.inputs, *read}),
+            skipped=[fault for fault in merged.provenance.skipped if not _mended(fault, read)],
+        )
+        with atomic_output(output, force=True) as partial:
+            write_archive(merged, partial)
+            old.close()
+
+
+def _same_file(path: str, other: str) -> bool:
+    return os.path.exists(path) and os.path.samefile(path, other)
+
+
+def _mended(fault: str, read: list[str]) -> bool:
+    return any(f"{os.path.basename(path)}{mark}" in fault for path in read for mark in ":,")
+
+
+def _interval(archive: SourceLayer, new: list[Layer], reading: Reading) -> str | None:
+    """The archive's own, unless the user chose another: appending never thins it unasked."""
+    own = archive.lattice.interval
+    if reading.interval is not None:
+        return format_duration(parse_duration(reading.interval, "interval"))
+    if not own:
+        return None
+    for layer in new:
+        if layer.stray:
+            raise FastclockError(f"{layer.stray}; correct it, or choose a grid with --interval")
+        if layer.lattice.interval > own and not set(layer.products) <= set(archive.products):
+            fine, coarse = format_duration(own), format_duration(layer.lattice.interval)
+            raise FastclockError(
+                f"{layer.path}: is sampled every {coarse} and the archive every {fine}; pass "
+                f"--interval {fine} to add it with gaps, or --interval {coarse} to thin the archive"
+            )
+    if any(0 < layer.lattice.interval < own for layer in new):
+        note(f"mixed intervals: new files are thinned to the archive's {format_duration(own)} grid")
+    return format_duration(own)

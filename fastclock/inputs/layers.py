@@ -1,0 +1,121 @@
+"""The inputs of a merge: parsed files, kept in memory or on disk, and archives."""
+
+import pickle
+import tempfile
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from fastclock.clocks.lattice import Lattice
+from fastclock.clocks.source import ClockSource, Samples
+from fastclock.inputs.piece import Piece, Product
+from fastclock.support.errors import FastclockError
+
+_SLAB_CELLS = 1 << 18
+
+
+class Slab(NamedTuple):
+    """Values for some epochs, and which product each came from."""
+
+    epochs: np.ndarray
+    samples: Samples
+    product: np.ndarray | None = None
+    """[epoch, clock] positions in the layer's `products`, if it has several."""
+
+
+class Layer:
+    """What a merge must know about an input before it reads the values."""
+
+    path: str
+    names: tuple[str, ...]
+    first: int
+    last: int
+    lattice: Lattice
+    cells: int
+    products: list[Product]
+    time_system: str
+    stray = ""
+    has_discontinuity = False
+
+    def slabs(self, first: int, last: int) -> list[Slab]:
+        """At least the values from epoch `first` to `last`."""
+        raise NotImplementedError
+
+
+class Spool:
+    """Keeps slabs in memory up to a budget, and the rest in a temporary file."""
+
+    def __init__(self, budget_bytes: float) -> None:
+        self._room = budget_bytes
+        self._file: IO[bytes] | None = None
+
+    def put(self, slab: Slab) -> Slab | int:
+        self._room -= slab.samples.bias.nbytes
+        if self._room >= 0:
+            return slab
+        try:
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            offset = self._file.seek(0, 2)
+            pickle.dump(slab, self._file, protocol=5)
+            self._file.flush()
+        except OSError as error:
+            raise FastclockError(
+                f"{tempfile.gettempdir()}: {error.strerror}; point TMPDIR at a folder with more room"
+            ) from None
+        return offset
+
+    def get(self, ticket: Slab | int) -> Slab:
+        if isinstance(ticket, Slab):
+            return ticket
+        assert self._file
+        self._file.seek(ticket)
+        slab: Slab = pickle.load(self._file)
+        return slab
+
+    def close(self) -> None:
+        if self._file:
+            self._file.raw.close()  # type: ignore[attr-defined]
+
+
+class PieceLayer(Layer):
+    def __init__(self, piece: Piece, spool: Spool) -> None:
+        self.path, self.names, self.lattice, self.stray = piece.path, piece.names, piece.lattice, piece.stray
+        self.first, self.last = int(piece.epochs[0]), int(piece.epochs[-1])
+        self.cells, self.time_system = piece.bias.size, piece.time_system
+        self.products = [piece.product()]
+        flags = piece.discontinuity
+        self.has_discontinuity = flags is not None
+        self._spool, self._tickets = spool, []
+        length = max(1, _SLAB_CELLS // len(piece.names))
+        for row in range(0, piece.epochs.size, length):
+            rows = slice(row, row + length)
+            slab = Slab(piece.epochs[rows], Samples(piece.bias[rows], None if flags is None else flags[rows]))
+            self._tickets.append((int(slab.epochs[0]), int(slab.epochs[-1]), spool.put(slab)))
+
+    def slabs(self, first: int, last: int) -> list[Slab]:
+        return [self._spool.get(ticket) for a, b, ticket in self._tickets if a <= last and b >= first]
+
+
+class SourceLayer(Layer):
+    """A NetCDF file. An archive knows the product behind each value; any other counts as one table."""
+
+    def __init__(self, path: str, source: ClockSource) -> None:
+        grid = source.grid
+        self.path, self.source, self.names = path, source, tuple(source.names)
+        self.first, self.last = grid.start, grid.epoch(grid.size - 1)
+        self.lattice = Lattice(grid.start, grid.interval if grid.size > 1 else 0)
+        self.cells, self.time_system = grid.size * len(source.names), source.provenance.time_system
+        self.has_discontinuity = source.has_discontinuity
+        self._traced = bool(source.products)
+        self.products = [Product(*entry) for entry in source.products] or [
+            Product.of_netcdf(path, grid.start)
+        ]
+
+    def slabs(self, first: int, last: int) -> list[Slab]:
+        grid = self.source.grid
+        row = max(0, -((grid.start - first) // grid.interval))
+        stop = min(grid.size, (last - grid.start) // grid.interval + 1)
+        if row >= stop:
+            return []
+        product = self.source.read_products(row, stop) if self._traced else None
+        return [Slab(grid.start + np.arange(row, stop) * grid.interval, self.source.read(row, stop), product)]

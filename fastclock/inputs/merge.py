@@ -1,0 +1,76 @@
+"""Many inputs as one ClockSource, assembled a block at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastclock.clocks.source import ClockSource, Grid, Provenance, Samples
+from fastclock.inputs.layers import Layer, Slab
+from fastclock_kernels.parsing.records import overlay
+
+
+class Merged(ClockSource):
+    """Where layers overlap, the value of the highest product wins; a missing value never does."""
+
+    def __init__(self, layers: Sequence[Layer], grid: Grid, provenance: Provenance) -> None:
+        self.grid, self.provenance = grid, provenance
+        name_lists = {layer.names for layer in layers}
+        self.names = sorted({name for names in name_lists for name in names})
+        self.products = sorted({product for layer in layers for product in layer.products})
+        self.has_discontinuity = any(layer.has_discontinuity for layer in layers)
+        column = {name: k for k, name in enumerate(self.names)}
+        self._columns = {names: np.array([column[name] for name in names]) for names in name_lists}
+        self._rank = {product: k for k, product in enumerate(self.products)}
+        self._layers = sorted(layers, key=lambda layer: max(layer.products))
+        self._spans = np.array([(layer.first, layer.last) for layer in self._layers])
+        # Laying files down in order is enough, unless a value's rank differs from its neighbour's.
+        self._in_order = all(len(layer.products) == 1 for layer in layers)
+        self._last: tuple[int, int, np.ndarray] | None = None
+
+    def read(self, first: int, stop: int) -> Samples:
+        return self._assemble(first, stop, ranked=not self._in_order)
+
+    def read_products(self, first: int, stop: int) -> np.ndarray:
+        if not self._last or self._last[:2] != (first, stop):
+            self._assemble(first, stop, ranked=True)
+        assert self._last
+        return self._last[2]
+
+    def _assemble(self, first: int, stop: int, *, ranked: bool) -> Samples:
+        grid, shape = self.grid, (stop - first, len(self.names))
+        start, end = grid.epoch(first), grid.epoch(stop - 1)
+        bias = np.full(shape, np.nan)
+        rank = np.full(shape if ranked else (0, 0), -1, np.int32)
+        flagged = np.zeros(shape if self.has_discontinuity else (0, 0), bool)
+        # A flag between two epochs of the grid belongs to the later one.
+        reach = start - (grid.interval - 1) * self.has_discontinuity
+        for k in np.flatnonzero((self._spans[:, 0] <= end) & (self._spans[:, 1] >= reach)):
+            layer = self._layers[k]
+            columns = self._columns[layer.names]
+            for slab in layer.slabs(reach, end):
+                rows, off_grid = np.divmod(slab.epochs - start, grid.interval)
+                if slab.samples.discontinuity is not None:
+                    i, j = slab.samples.discontinuity.nonzero()
+                    later = rows[i] + (off_grid[i] > 0)
+                    inside = (later >= 0) & (later < shape[0])
+                    flagged[later[inside], columns[j[inside]]] = True
+                rows[(off_grid > 0) | (rows >= shape[0])] = -1
+                if not ranked:
+                    overlay(np.ascontiguousarray(slab.samples.bias), rows, columns, bias)
+                    continue
+                keep = rows >= 0
+                cells = np.ix_(rows[keep], columns)
+                values, ranks = slab.samples.bias[keep], self._ranks(layer, slab)[keep]
+                wins = np.isfinite(values) & (ranks >= rank[cells])
+                bias[cells] = np.where(wins, values, bias[cells])
+                rank[cells] = np.where(wins, ranks, rank[cells])
+        if ranked:
+            self._last = first, stop, rank
+        # Clock files cannot carry the flag, so it stands even where another product's value won.
+        return Samples(bias, flagged if flagged.any() else None)
+
+    def _ranks(self, layer: Layer, slab: Slab) -> np.ndarray:
+        ranks = np.array([self._rank[product] for product in layer.products], np.int32)
+        if slab.product is None:
+            return np.broadcast_to(ranks[0], slab.samples.bias.shape)
+        return ranks[np.maximum(slab.product, 0)]

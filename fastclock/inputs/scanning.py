@@ -1,0 +1,116 @@
+"""What the RINEX clock and SP3 readers share: running a scan and checking what it found."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastclock.clocks.lattice import find_lattice, find_outlier
+from fastclock.inputs import limits
+from fastclock.inputs.content import bad_file, bad_line
+from fastclock.inputs.piece import Piece
+from fastclock.inputs.time_systems import to_gps_time
+from fastclock.support.times import DAY, format_duration, format_epoch
+from fastclock_kernels.parsing import text
+from fastclock_kernels.parsing.records import DISCONTINUITY, Records, room_for, tabulate
+
+_CAUSES = {
+    text.BAD_RECORD: "not a record of this format; the line is cut, shifted or joined to another",
+    text.BAD_NAME: "the clock's name is missing or out of its columns",
+    text.BAD_EPOCH: f"the epoch is cut, shifted, or no date from {text.FIRST_YEAR} to {text.LAST_YEAR}",
+    text.BAD_COUNT: "the number of values is missing or not 1 to 6; the line is cut or shifted",
+    text.BAD_BIAS: "the bias is cut short, shifted out of its columns, or not a number",
+    text.BAD_FLAG: "the flags are shifted out of columns 75 to 80",
+    text.TOO_MANY_CLOCKS: f"more than the limit of {text.MAX_CLOCKS} clocks in one file",
+    text.AFTER_END: "text after EOF; keep one product in a file",
+}
+_SATELLITE = re.compile(r"([A-Za-z]?)(\d{1,2})")
+
+Scanner = Callable[[np.ndarray, int, bool, Records], tuple[int, int, int, int, int]]
+
+
+class Scan(NamedTuple):
+    epochs: np.ndarray
+    offsets: np.ndarray
+    names: tuple[str, ...]
+    bias: np.ndarray
+    marks: np.ndarray
+    marks_seen: int
+    epoch_lines: int
+
+
+def scan(path: str, data: bytes, scanner: Scanner, start: int, option: bool) -> Scan:
+    """Run `scanner` over the body at `start` and arrange its records by epoch and clock."""
+    records = room_for(len(data) - start)
+    status, offset, lines, clocks, count = scanner(np.frombuffer(data, np.uint8), start, option, records)
+    if status != text.OK:
+        raise bad_line(path, data, offset, _CAUSES[status])
+    epochs, offsets, row_of = records.epochs[:lines].copy(), records.offsets[:lines], np.arange(lines)
+    if not (epochs[1:] > epochs[:-1]).all():
+        epochs, first, row_of = np.unique(epochs, return_index=True, return_inverse=True)
+        offsets = offsets[first]
+    if epochs.size * clocks > limits.FILE_CELLS:
+        raise bad_file(path, f"{epochs.size} epochs of {clocks} clocks pass the limit for one file; split it")
+    names = _names(records.keys[:clocks].tobytes())
+    if "" in names:
+        column = records.columns[:count] == names.index("")
+        offset = records.offsets[records.rows[column.argmax()]]
+        raise bad_line(path, data, offset, "at this epoch, an AS record names no satellite such as G01")
+    bias, marks = np.empty((epochs.size, clocks)), np.zeros((epochs.size, clocks), np.uint8)
+    seen = tabulate(records, count, row_of, bias, marks)
+    return Scan(epochs, offsets, names, bias, marks, seen, lines)
+
+
+@functools.lru_cache(maxsize=256)
+def _names(keys: bytes) -> tuple[str, ...]:
+    """Decode keys, where stations are negative. A satellite with an impossible name gives ""."""
+    names = []
+    for key in np.frombuffer(keys, np.int64).tolist():
+        name = bytes(abs(key) >> shift & 127 for shift in range(56, -1, -7)).lstrip(b"\0").decode()
+        if key > 0:
+            match = _SATELLITE.fullmatch(name)
+            name = f"{match[1].upper() or 'G'}{int(match[2]):02d}" if match else ""
+        names.append(name)
+    return tuple(names)
+
+
+def to_piece(path: str, data: bytes, found: Scan, kind: int, time_system: str, centre: str) -> Piece | None:
+    """Check the epochs and drop the empty ones at either end. None if there is no value at all."""
+    if not found.bias.size:
+        return None
+    # fmax skips NaN, so this is NaN only where a whole epoch is empty.
+    largest = np.fmax.reduce(np.abs(found.bias), axis=1)
+    filled = (largest >= 0).nonzero()[0]
+    if not filled.size:
+        return None
+    if (huge := largest > limits.BIAS_NS).any():
+        raise bad_line(path, data, found.offsets[huge.argmax()], "a bias at this epoch is over ten days")
+    epochs = to_gps_time(path, found.epochs, time_system)
+    lattice, stray = find_lattice(epochs)
+    if (outlier := find_outlier(epochs, lattice, DAY // 2)) is not None:
+        raise bad_line(
+            path, data, found.offsets[outlier], "this epoch is far from all others; check its date"
+        )
+    rows = slice(filled[0], filled[-1] + 1)
+    piece = Piece(path, kind, epochs[rows], found.names, found.bias[rows], lattice)
+    piece.time_system, piece.centre = time_system, centre
+    if found.marks_seen:
+        flags = (found.marks[rows] & DISCONTINUITY).astype(bool)
+        piece.discontinuity = flags if flags.any() else None
+    if stray is not None:
+        cause = f"{format_epoch(epochs[stray])} is off the file's {format_duration(lattice.interval)} grid"
+        piece.stray = str(bad_line(path, data, found.offsets[stray], cause))
+    return piece
+
+
+def last_line(data: bytes) -> tuple[int, bytes]:
+    """Where the last line with any text starts, and that text."""
+    end = len(data)
+    while end and not data[max(0, end - 256) : end].strip(b" \t\r\n\x1a"):
+        end = max(0, end - 256)
+    near = max(0, end - 256)
+    end = near + len(data[near:end].rstrip(b" \t\r\n\x1a"))
+    start = data.rfind(b"\n", 0, end) + 1
+    return start, data[start:end]

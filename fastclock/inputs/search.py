@@ -1,0 +1,67 @@
+"""Files, folders and globs as a list of files."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from fastclock.support.errors import FastclockError
+from fastclock.support.output import PathLike
+
+Inputs = PathLike | Iterable[PathLike]
+
+
+class Found(NamedTuple):
+    path: str
+    named: bool
+    """Whether the user named this very file, rather than a folder or a pattern."""
+
+
+def find_files(inputs: Inputs) -> list[Found]:
+    """Each file once, sorted, so that nothing depends on the order of the arguments."""
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    if not given:
+        raise FastclockError("no input; name files, folders or patterns")
+    files: dict[str, Found] = {}
+    for item in given:
+        if not isinstance(item, str | os.PathLike):
+            raise FastclockError(f"an input must be a path or a pattern, not {type(item).__name__}")
+        path = os.path.expanduser(item)
+        exists = os.path.exists(path)
+        if exists and not os.path.isdir(path):
+            found = [Found(path, True)]
+        else:
+            matches = [path] if exists else glob.glob(path, recursive=True)
+            found = [Found(file, False) for match in matches for file in _walk(match)]
+        if not found:
+            raise FastclockError(
+                f"{path}: {'the folder holds no files' if exists else 'no such file or folder'}"
+            )
+        for file in found:
+            key = os.path.abspath(file.path)
+            if file.named or key not in files:
+                files[key] = file
+    return [files[key] for key in sorted(files)]
+
+
+def _walk(path: str) -> Iterator[str]:
+    """Everything below `path` but hidden files; a linked folder is visited once."""
+    if not os.path.isdir(path):
+        yield path
+        return
+
+    def unreadable(error: OSError) -> None:
+        raise FastclockError(f"{error.filename}: {error.strerror}")
+
+    seen: set[str] = set()
+    for folder, folders, names in os.walk(path, onerror=unreadable, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in names:
+            file = os.path.join(folder, name)
+            # A broken link is kept, to be reported; a pipe would block for ever.
+            if not name.startswith(".") and (os.path.isfile(file) or not os.path.exists(file)):
+                yield file

@@ -1,0 +1,1 @@
+"""CSV and blank-separated tables, as laboratories and spreadsheets save them."""

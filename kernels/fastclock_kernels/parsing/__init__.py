@@ -1,0 +1,1 @@
+"""From the bytes of a product to a table of biases."""

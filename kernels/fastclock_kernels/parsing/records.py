@@ -1,0 +1,67 @@
+"""The records that a scan finds, and their arrangement into a table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastclock_kernels.jit import kernel
+from fastclock_kernels.parsing.text import MAX_CLOCKS
+
+# Bits of a record's mark.
+DISCONTINUITY, ZERO_BIAS = 1, 2
+
+
+class Records(NamedTuple):
+    """Room for a scan's results."""
+
+    epochs: np.ndarray  # int64 ns, in order of appearance; may repeat
+    offsets: np.ndarray  # the byte at which each epoch first appears
+    keys: np.ndarray  # one per clock: its name, seven bits a character
+    rows: np.ndarray  # per record, a position in `epochs`
+    columns: np.ndarray  # per record, a position in `keys`
+    marks: np.ndarray
+    values: np.ndarray  # ns, or NaN on a record that only carries a mark
+
+
+def room_for(size: int) -> Records:
+    """Enough for `size` bytes, as no epoch or record that a scan accepts is under 12 bytes.
+
+    Pages that are never written cost nothing.
+    """
+    most = size // 12 + 1
+    return Records(
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
+        np.empty(MAX_CLOCKS, np.int64),
+        np.empty(most, np.int32),
+        np.empty(most, np.int16),
+        np.empty(most, np.uint8),
+        np.empty(most, np.float64),
+    )
+
+
+@kernel
+def tabulate(records: Records, count: int, row_of: np.ndarray, bias: np.ndarray, marks: np.ndarray) -> int:
+    """Fill `bias` and `marks`, [epoch, clock]; return all marks or-ed. A later record wins."""
+    for row in range(bias.shape[0]):
+        for column in range(bias.shape[1]):
+            bias[row, column] = np.nan
+    seen = 0
+    for k in range(count):
+        row, column = row_of[records.rows[k]], records.columns[k]
+        if records.values[k] == records.values[k]:
+            bias[row, column] = records.values[k]
+        if records.marks[k]:
+            marks[row, column] |= records.marks[k]
+            seen |= int(records.marks[k])
+    return seen
+
+
+@kernel
+def overlay(bias: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """Copy the values present in `bias` to out[rows, columns], leaving out negative positions."""
+    for i in range(rows.size):
+        if rows[i] >= 0:
+            for j in range(columns.size):
+                if columns[j] >= 0 and bias[i, j] == bias[i, j]:
+                    out[rows[i], columns[j]] = bias[i, j]

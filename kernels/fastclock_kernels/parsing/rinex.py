@@ -1,0 +1,120 @@
+"""The body of a RINEX clock file, versions 2.00 to 3.04. Fields are split on blanks."""
+
+import numpy as np
+
+from fastclock_kernels.jit import kernel, part
+from fastclock_kernels.parsing import text
+from fastclock_kernels.parsing.records import Records
+from fastclock_kernels.parsing.text import byte, is_blank, skip_blanks, word
+
+_AS, _AR, _CR, _DR, _MS = (256 * ord(a) + ord(b) for a, b in ("AS", "AR", "CR", "DR", "MS"))
+_D, _E = ord("d"), ord("e")
+_LONGEST_NAME = 9
+_AFTER_BIAS = 44  # room for a sigma; text beyond it is a second record that lost its newline
+
+
+@part
+def _seconds_as_ns(data: np.ndarray, position: int, end: int) -> tuple[float, int]:
+    """A number with a whole exponent, or NaN: without one, it may have been cut short."""
+    mantissa, decimals, position = text.decimal(data, position, end)
+    if position + 4 > end:
+        return np.nan, position
+    letter, sign = byte(data, position) | 32, byte(data, position + 1)
+    exponent, stop = text.digits(data, position + 2, end)
+    if (letter != _E and letter != _D) or (sign != text.PLUS and sign != text.MINUS):
+        return np.nan, stop
+    if not 4 <= stop - position <= 5:
+        return np.nan, stop
+    if stop < end and not is_blank(byte(data, stop)) and byte(data, stop) != text.MINUS:
+        return np.nan, stop
+    return text.scaled(mantissa, (exponent if sign == text.PLUS else -exponent) + 9 - decimals), stop
+
+
+@part
+def _same_epoch(data: np.ndarray, one: int, other: int, length: int) -> bool:
+    """Compare two texts of 24 to 32 bytes."""
+    return (
+        word(data, one + length - 8) == word(data, other + length - 8)
+        and word(data, one + 16) == word(data, other + 16)
+        and word(data, one + 8) == word(data, other + 8)
+        and word(data, one) == word(data, other)
+    )
+
+
+@kernel
+def scan_rinex(data: np.ndarray, start: int, stations: bool, out: Records) -> tuple[int, int, int, int, int]:
+    """Collect AS records, and AR records if asked, from byte `start` on.
+
+    Returns why and where the scan stopped, and the numbers of epochs, clocks and records.
+    """
+    epochs = clocks = count = 0
+    column, known, known_length = -1, 0, 0
+    status = text.OK
+    may_continue = False
+    end = start - 1
+    while end + 1 < data.size:
+        start = end + 1
+        end = text.line_end(data, start)
+        kind = 0
+        if end - start > 3 and is_blank(byte(data, start + 2)):
+            kind = 256 * byte(data, start) + byte(data, start + 1)
+        if kind == _CR or kind == _DR or kind == _MS or (kind == _AR and not stations):
+            may_continue = True
+            continue
+        if kind != _AS and kind != _AR:
+            position = skip_blanks(data, start, end)
+            if position == end:
+                continue
+            number = _seconds_as_ns(data, position, end)[0]
+            if not may_continue or number != number:
+                status = text.BAD_RECORD
+                break
+            may_continue = False
+            continue
+
+        position = first = skip_blanks(data, start + 3, end)
+        key = 0
+        while position < end and text.BLANK < byte(data, position) < 127:
+            key = key << 7 | byte(data, position)
+            position += 1
+        if not first < position <= first + _LONGEST_NAME:
+            status = text.BAD_NAME
+            break
+        column = text.find_key(out.keys, clocks, key if kind == _AS else -key, column)
+        if column == clocks:
+            if clocks == text.MAX_CLOCKS:
+                status = text.TOO_MANY_CLOCKS
+                break
+            out.keys[column] = key if kind == _AS else -key
+            clocks += 1
+
+        position = skip_blanks(data, position, end)
+        if 24 <= known_length <= min(32, end - position) and _same_epoch(data, position, known, known_length):
+            position += known_length
+        else:
+            known = position
+            moment, position = text.epoch(data, position, end)
+            known_length = position - known
+            if moment < 0:
+                status = text.BAD_EPOCH
+                break
+            if epochs == 0 or moment != out.epochs[epochs - 1]:
+                out.epochs[epochs], out.offsets[epochs] = moment, start
+                epochs += 1
+
+        values, stop = text.field(data, position, end)
+        if not 1 <= values <= 6 or not is_blank(byte(data, position)):
+            status = text.BAD_COUNT
+            break
+        may_continue = values > 2
+        bias, stop = _seconds_as_ns(data, skip_blanks(data, stop, end), end)
+        if bias != bias:
+            status = text.BAD_BIAS
+            break
+        if values <= 2 and skip_blanks(data, min(stop + _AFTER_BIAS, end), end) < end:
+            status = text.BAD_RECORD
+            break
+        out.rows[count], out.columns[count] = epochs - 1, column
+        out.marks[count], out.values[count] = 0, bias
+        count += 1
+    return status, start, epochs, clocks, count

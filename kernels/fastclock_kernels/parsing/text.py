@@ -1,0 +1,143 @@
+"""Scanning of lines, numbers and epochs. Every function stays within [position, end)."""
+
+import numpy as np
+
+from fastclock_kernels.jit import part
+
+BLANK, NEWLINE, PLUS, MINUS, POINT, ZERO = (ord(c) for c in " \n+-.0")
+
+# Why a scan stopped.
+OK, BAD_RECORD, BAD_NAME, BAD_EPOCH, BAD_COUNT, BAD_BIAS, BAD_FLAG, TOO_MANY_CLOCKS, AFTER_END = range(9)
+
+MAX_CLOCKS = 5000
+FIRST_YEAR, LAST_YEAR = 1970, 2099
+
+_POWERS = np.array([float(10**k) for k in range(128)])
+_DAYS_BEFORE = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365])
+
+
+@part
+def byte(data: np.ndarray, position: int) -> int:
+    # An unsigned index spares the test for a negative one.
+    return np.int64(data[np.uint64(position)])  # type: ignore[return-value]
+
+
+@part
+def word(data: np.ndarray, position: int) -> np.uint64:
+    """Eight bytes at once; this compiles to a single load."""
+    value = np.uint64(0)
+    for k in range(8):
+        value |= np.uint64(data[np.uint64(position + k)]) << np.uint64(8 * k)
+    return value
+
+
+@part
+def line_end(data: np.ndarray, position: int) -> int:
+    """Where the next newline is, or the end of the data."""
+    while position + 8 <= data.size:
+        zero_at_newline = word(data, position) ^ np.uint64(0x0A0A0A0A0A0A0A0A)
+        low_bits = np.uint64(0x7F7F7F7F7F7F7F7F)
+        if ~(((zero_at_newline & low_bits) + low_bits) | zero_at_newline | low_bits):
+            break
+        position += 8
+    while position < data.size and byte(data, position) != NEWLINE:
+        position += 1
+    return position
+
+
+@part
+def is_digit(character: int) -> bool:
+    return ZERO <= character <= ZERO + 9
+
+
+@part
+def is_blank(character: int) -> bool:
+    """Space, tab, carriage return, or the end-of-file mark of DOS."""
+    return character == BLANK or character == 9 or character == 13 or character == 26
+
+
+@part
+def skip_blanks(data: np.ndarray, position: int, end: int) -> int:
+    while position < end and is_blank(byte(data, position)):
+        position += 1
+    return position
+
+
+@part
+def digits(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
+    """The value of a run of at most 9 digits, and where it stops."""
+    value, end = 0, min(end, position + 9)
+    while position < end and is_digit(byte(data, position)):
+        value = 10 * value + byte(data, position) - ZERO
+        position += 1
+    return value, position
+
+
+@part
+def decimal(data: np.ndarray, position: int, end: int) -> tuple[float, int, int]:
+    """A signed number with a point, as (mantissa, decimals, stop). NaN if there is none."""
+    sign = 1.0
+    if position < end and (byte(data, position) == MINUS or byte(data, position) == PLUS):
+        sign = -1.0 if byte(data, position) == MINUS else 1.0
+        position += 1
+    start = position
+    mantissa, position = digits(data, position, end)
+    if position == end or byte(data, position) != POINT:
+        return np.nan, 0, position
+    position += 1
+    decimals = 0
+    while position < end and is_digit(byte(data, position)):
+        if mantissa < 10**17 and decimals < 24:
+            mantissa = 10 * mantissa + byte(data, position) - ZERO
+            decimals += 1
+        position += 1
+    return (sign * mantissa if position > start + 1 else np.nan), decimals, position
+
+
+@part
+def scaled(mantissa: float, exponent: int) -> float:
+    """mantissa * 10^exponent, correctly rounded for the numbers that products hold."""
+    if exponent < 0:
+        return mantissa / _POWERS[min(-exponent, 127)]
+    return mantissa * _POWERS[min(exponent, 127)]
+
+
+@part
+def field(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
+    """The next blank-separated whole number and where it stops; -1 if it is anything else."""
+    start = skip_blanks(data, position, end)
+    value, stop = digits(data, start, end)
+    return (value if start < stop < end and is_blank(byte(data, stop)) else -1), stop
+
+
+@part
+def epoch(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
+    """Year, month, day, hour, minute and second as ns since 1970, to the ms; -1 if impossible."""
+    year, position = field(data, position, end)
+    month, position = field(data, position, end)
+    day, position = field(data, position, end)
+    hour, position = field(data, position, end)
+    minute, position = field(data, position, end)
+    mantissa, decimals, position = decimal(data, skip_blanks(data, position, end), end)
+    ms = scaled(mantissa, 3 - decimals)
+    if not (FIRST_YEAR <= year <= LAST_YEAR and 1 <= month <= 12):
+        return -1, position
+    leap = 1 if year % 4 == 0 else 0
+    month_days = _DAYS_BEFORE[month] - _DAYS_BEFORE[month - 1] + (leap if month == 2 else 0)
+    if not (1 <= day <= month_days and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= ms <= 60_000):
+        return -1, position
+    days = 365 * (year - 1970) + (year - 1969) // 4 + _DAYS_BEFORE[month - 1] + day - 1
+    days += leap if month > 2 else 0
+    return (((days * 24 + hour) * 60 + minute) * 60_000 + int(ms + 0.5)) * 1_000_000, position
+
+
+@part
+def find_key(keys: np.ndarray, count: int, key: int, previous: int) -> int:
+    """The position of `key` among the first `count`, or `count`. Clocks mostly recur in order."""
+    for column in range(previous + 1, count):
+        if keys[column] == key:
+            return column
+    for column in range(min(previous + 1, count)):
+        if keys[column] == key:
+            return column
+    return count
