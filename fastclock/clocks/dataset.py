@@ -53,7 +53,9 @@ class DatasetSource(ClockSource):
             *([flags.variable] if flags is not None and self.has_discontinuity else []),
         ]
         # What is in memory is sliced directly; xarray's indexing would cost more than the kernels.
-        in_memory = all(getattr(variable, "_in_memory", False) for variable in self._variables)
+        self.in_memory = in_memory = all(
+            getattr(variable, "_in_memory", False) for variable in self._variables
+        )
         self._slab = (0, bias.sizes["time"], self._load(slice(None))) if in_memory else (0, 0, [])
 
     def _load(self, rows: slice) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastclock.clocks.names import choose
 from fastclock.support.errors import FastclockError
-from fastclock.support.times import Epoch, format_epoch, parse_epoch
+from fastclock.support.times import Epoch, format_duration, format_epoch, parse_epoch
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class ClockSource(ABC):
     provenance: Provenance
     portable = False
     """Whether a pickle of the source is small, and readable by any process that shares the storage."""
+    in_memory = False
+    """Whether reading costs next to nothing."""
     has_discontinuity = False
     products: Sequence[tuple[Any, ...]] = ()
     """The files behind the values, in ascending precedence, if the source keeps track."""
@@ -67,20 +69,12 @@ class ClockSource(ABC):
         """For each value of those rows, its position in `products`; negative where there is none."""
         raise NotImplementedError
 
+    def describe(self) -> str:
+        clocks = f"{len(self.names)} {'simulated ' * self.provenance.simulated}clock(s)"
+        return f"{clocks}, every {format_duration(self.grid.interval)} from {self.grid.span()}"
+
     def close(self) -> None:  # noqa: B027
         """Let go of the file early, so that it can be replaced."""
-
-
-class ArraySource(ClockSource):
-    """Clocks held in memory."""
-
-    def __init__(self, grid: Grid, names: list[str], samples: Samples, provenance: Provenance) -> None:
-        self.grid, self.names, self.provenance = grid, names, provenance
-        self._samples, self.has_discontinuity = samples, samples.discontinuity is not None
-
-    def read(self, first: int, stop: int) -> Samples:
-        bias, flags = self._samples
-        return Samples(bias[first:stop], None if flags is None else flags[first:stop])
 
 
 class _Selection(ClockSource):
@@ -89,6 +83,7 @@ class _Selection(ClockSource):
         self.names = source.names if columns is None else [source.names[i] for i in columns]
         self.provenance, self.portable = source.provenance, source.portable
         self.has_discontinuity, self.products = source.has_discontinuity, source.products
+        self.in_memory = source.in_memory and columns is None
         self._source, self._offset, self._columns = source, rows.start, columns
 
     def read(self, first: int, stop: int) -> Samples:

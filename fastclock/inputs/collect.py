@@ -65,7 +65,8 @@ class Collector:
     def report(self, *, found_any: bool) -> None:
         """Say what was left out, or why nothing is left."""
         what = "predicted satellite clock" if self.reader.predicted else "observed satellite clock"
-        empty = f"{listing(self._empty, 3)}: no {what} in {'this file' if len(self._empty) == 1 else 'these files'}"
+        files = "this file" if len(self._empty) == 1 else "these files"
+        empty = f"{listing(self._empty, 3)}: no {what} in {files}"
         if found_any:
             if self._empty:
                 warn(empty)

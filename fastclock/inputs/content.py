@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import re
 
 from isal import igzip_lib
@@ -30,6 +31,16 @@ def bad_line(path: str, data: bytes, offset: int, cause: str) -> BadFile:
     """The error for the line of `data` that starts at `offset`, quoting it."""
     line = data[offset : offset + 100].split(b"\n")[0].rstrip().decode("latin-1")
     return bad_file(path, f"{cause}: {line!r}", data.count(b"\n", 0, offset) + 1)
+
+
+def is_netcdf(path: str) -> bool:
+    try:
+        if not os.path.isfile(path):  # a pipe can be read only once
+            return False
+        with open(path, "rb", buffering=0) as file:
+            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+    except OSError:
+        return False
 
 
 def read_content(path: str) -> bytes:

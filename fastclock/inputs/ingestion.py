@@ -27,6 +27,7 @@ def ingest_files(
             atomic_output(output, force=force, inputs=source.provenance.inputs) as partial,
         ):
             write_archive(source, partial)
+        note(f"wrote {output}: {source.describe()}")
 
 
 def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> None:
@@ -63,6 +64,7 @@ def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> 
         with atomic_output(output, force=True) as partial:
             write_archive(merged, partial)
             old.close()
+        note(f"wrote {output}: {merged.describe()}")
 
 
 def _same_file(path: str, other: str) -> bool:

@@ -1,15 +1,13 @@
 """The inputs of a merge: parsed files, kept in memory or on disk, and archives."""
 
-import pickle
-import tempfile
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastclock.clocks.lattice import Lattice
 from fastclock.clocks.source import ClockSource, Samples
 from fastclock.inputs.piece import Piece, Product
-from fastclock.support.errors import FastclockError
+from fastclock.support.spool import Spool
 
 _SLAB_CELLS = 1 << 18
 
@@ -42,41 +40,6 @@ class Layer:
         raise NotImplementedError
 
 
-class Spool:
-    """Keeps slabs in memory up to a budget, and the rest in a temporary file."""
-
-    def __init__(self, budget_bytes: float) -> None:
-        self._room = budget_bytes
-        self._file: IO[bytes] | None = None
-
-    def put(self, slab: Slab) -> Slab | int:
-        self._room -= slab.samples.bias.nbytes
-        if self._room >= 0:
-            return slab
-        try:
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            offset = self._file.seek(0, 2)
-            pickle.dump(slab, self._file, protocol=5)
-            self._file.flush()
-        except OSError as error:
-            raise FastclockError(
-                f"{tempfile.gettempdir()}: {error.strerror}; point TMPDIR at a folder with more room"
-            ) from None
-        return offset
-
-    def get(self, ticket: Slab | int) -> Slab:
-        if isinstance(ticket, Slab):
-            return ticket
-        assert self._file
-        self._file.seek(ticket)
-        slab: Slab = pickle.load(self._file)
-        return slab
-
-    def close(self) -> None:
-        if self._file:
-            self._file.raw.close()  # type: ignore[attr-defined]
-
-
 class PieceLayer(Layer):
     def __init__(self, piece: Piece, spool: Spool) -> None:
         self.path, self.names, self.lattice, self.stray = piece.path, piece.names, piece.lattice, piece.stray
@@ -90,7 +53,9 @@ class PieceLayer(Layer):
         for row in range(0, piece.epochs.size, length):
             rows = slice(row, row + length)
             slab = Slab(piece.epochs[rows], Samples(piece.bias[rows], None if flags is None else flags[rows]))
-            self._tickets.append((int(slab.epochs[0]), int(slab.epochs[-1]), spool.put(slab)))
+            self._tickets.append(
+                (int(slab.epochs[0]), int(slab.epochs[-1]), spool.put(slab, slab.samples.bias.nbytes))
+            )
 
     def slabs(self, first: int, last: int) -> list[Slab]:
         return [self._spool.get(ticket) for a, b, ticket in self._tickets if a <= last and b >= first]

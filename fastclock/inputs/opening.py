@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from fastclock.clocks.archive import NotClocks, open_netcdf
 from fastclock.clocks.source import ClockSource, Provenance, select
 from fastclock.inputs.collect import Collector
-from fastclock.inputs.layers import Layer, PieceLayer, SourceLayer, Spool
+from fastclock.inputs.layers import Layer, PieceLayer, SourceLayer
 from fastclock.inputs.merge import Merged
 from fastclock.inputs.recognise import FileReader
 from fastclock.inputs.search import Found, Inputs, find_files
 from fastclock.inputs.shared_grid import check_size, shared_grid
 from fastclock.support.errors import FastclockError, listing, note, warn
+from fastclock.support.spool import Spool
 from fastclock.support.times import Duration, Epoch, parse_duration
 from fastclock.support.units import parse_unit
 from fastclock.support.workers import Workers

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from enum import Enum
 from os.path import basename
 
-from fastclock.inputs.content import BadFile, bad_file, read_content
+from fastclock.inputs.content import BadFile, bad_file, is_netcdf, read_content
 from fastclock.inputs.piece import Piece
 from fastclock.inputs.rinex import read_rinex
 from fastclock.inputs.search import Found
 from fastclock.inputs.sp3 import read_sp3
 from fastclock.inputs.tables.reader import read_table
 
-_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _SP3 = re.compile(rb"\s*#[a-dA-D ][PV ]\s*\d{4}\s.*\n\s*##")
 _SP3_START = re.compile(rb"\s*#[a-d][PV]\d{4} ")
 _RINEX = re.compile(rb"\s*(\d\.?\d*)\s+(\S).*RINEX VERSION / TYPE")
@@ -56,7 +55,7 @@ class FileReader:
     def _read(self, file: Found) -> Piece | Other:
         path, name = file.path, basename(file.path)
         product_name = bool(_PRODUCT_NAME.search(name)) and not _COMPANION_NAME.search(name)
-        if not product_name and _is_netcdf(path):
+        if not product_name and is_netcdf(path):
             return Other.NETCDF
         table_name = bool(_TABLE_NAME.search(name)) or product_name
         companion = bool(_COMPANION_NAME.search(name))
@@ -82,14 +81,6 @@ class FileReader:
         if expected:
             raise bad_file(path, _describe(data), 1)
         return Other.UNRELATED
-
-
-def _is_netcdf(path: str) -> bool:
-    try:
-        with open(path, "rb", buffering=0) as file:
-            return file.seekable() and file.read(4) in _NETCDF
-    except OSError:
-        return False
 
 
 def _describe(data: bytes) -> str:

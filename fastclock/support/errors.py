@@ -1,13 +1,19 @@
 """How fastclock tells its user about a problem, or about a choice it made."""
 
 import difflib
+import importlib
 import logging
 import warnings
 from collections.abc import Iterable
+from types import ModuleType
 
 
 class FastclockError(ValueError):
     """Bad input or a bad option. The message names the cause and what would work."""
+
+
+class MissingExtra(FastclockError):
+    """An optional library is not installed."""
 
 
 class FastclockWarning(UserWarning):
@@ -29,6 +35,17 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> FastclockError:
     close = difflib.get_close_matches(str(given).lower(), names, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     return FastclockError(f"unknown {kind} {given!r}{hint}; choose from {', '.join(names)}")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a library that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingExtra(
+            f"{purpose} needs {module}: install fastclock with its {extra} extra, "
+            f'as in pip install ".[{extra}]" from a clone'
+        ) from None
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

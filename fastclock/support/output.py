@@ -16,6 +16,8 @@ PathLike = str | os.PathLike[str]
 
 PARTIAL_SUFFIX = ".partial"
 
+_partials: set[Path] = set()
+
 
 def check_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse an output that cannot or must not be written. Call it before the long work."""
@@ -39,6 +41,7 @@ def atomic_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = (
     prefix = f".{target.name[:100]}.{socket.gethostname()[:40]}."
     _remove_orphans(target.parent, prefix)
     partial = target.with_name(f"{prefix}{os.getpid()}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
+    _partials.add(partial)
     try:
         partial.touch(exist_ok=False)
         yield partial
@@ -54,6 +57,14 @@ def atomic_output(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = (
         cause = getattr(error, "strerror", None) or f"{error}; is the disk full?"
         raise FastclockError(f"{path}: not written, and any earlier file is unchanged: {cause}") from error
     finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        _partials.discard(partial)
+
+
+def remove_partials() -> None:
+    """For a process that is about to exit without unwinding."""
+    for partial in list(_partials):
         with contextlib.suppress(OSError):
             partial.unlink()
 

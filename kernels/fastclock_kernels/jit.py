@@ -1,4 +1,7 @@
-"""The two ways a function is compiled: as an entry point, or as a part of one."""
+"""The two ways a function is compiled: as an entry point, or as a part of one.
+
+A kernel may call parts from its own folder and from this one; its cache follows those.
+"""
 
 import functools
 import inspect
@@ -9,6 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+import fastclock_kernels.lowering  # noqa: F401  (teaches numba the operations on lanes)
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: NaN means missing, and a fixed order of operations keeps results the same
@@ -18,7 +23,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    """A checksum of the modules in `folder` and of those that all kernels share."""
+    """A checksum of the modules in `folder` and of those that all folders share."""
     checksum = int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
     for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
         checksum = zlib.crc32(path.read_bytes(), checksum)
@@ -44,4 +49,8 @@ def part(function: F) -> F:
     It does without reference counting, so it can neither allocate nor return an array.
     """
     options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    if template := getattr(compiled, "get_call_template", None):
+        # Numba would compile it again for every constant that it is called with.
+        compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(F, compiled)

@@ -125,10 +125,8 @@ def _scale(
 
 def _check_last_cell(column: list[str]) -> None:
     """Without a final newline, a last number shorter than all before it was cut."""
-    *earlier, last = (
-        re.sub(r"^[-+]?\d*", "", cell) for cell in column[-20:] if not cells.is_missing(cell)
-    ) or [""]
-    if len(earlier) >= 3 and len(set(map(len, earlier))) == 1 and column[-1] and len(last) < len(earlier[0]):
+    lengths = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in column[-20:] if not cells.is_missing(cell)]
+    if len(lengths) > 3 and len(set(lengths[:-1])) == 1 and column[-1] and lengths[-1] < lengths[0]:
         cause = f"the last line is cut short at {column[-1]!r}; if it is whole, end it with a newline"
         raise BadCell(len(column) - 1, cause)
 

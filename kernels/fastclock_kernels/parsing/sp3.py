@@ -85,7 +85,7 @@ def scan_sp3(data: np.ndarray, start: int, predicted: bool, out: Records) -> tup
             continue
         if kind != _P or epochs == 0:
             finished = kind == _E and second == _O and _column(data, start + 2, end) == _F
-            correlation = kind == _E and (second == _P or second == _V)  # noqa: SIM109
+            correlation = kind == _E and (second == _P or second == _V)
             if finished or correlation or kind == _V or (kind == _SLASH and second == _STAR):
                 continue
             status = text.BAD_RECORD

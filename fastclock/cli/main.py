@@ -1,0 +1,39 @@
+"""The entry point: errors become one line and an exit code, and signals stop the work at once."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Any
+
+from fastclock.cli import console
+from fastclock.cli.commands import app
+from fastclock.support.errors import FastclockError
+from fastclock.support.output import remove_partials
+
+
+def _stop(number: int, _: Any) -> None:
+    # An exception could be swallowed by the compiler's callbacks, or wait for a compiling thread.
+    remove_partials()
+    os.write(2, b"\ninterrupted; unfinished output was removed\n")
+    os._exit(128 + number)
+
+
+def main() -> None:
+    console.install()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    # Importing numba makes so many lasting objects that collecting them takes a tenth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="fastclock")
+    except (FastclockError, OSError, MemoryError) as error:
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
+        elif isinstance(error, MemoryError):
+            cause = "out of memory; use fewer clocks, models or threads, or a longer --interval"
+        console.say(f"error: {cause}")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # spares the same collection at exit

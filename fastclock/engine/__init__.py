@@ -1,0 +1,1 @@
+"""The backtest engine: blocks of clocks in, scores and weights out."""

@@ -1,0 +1,43 @@
+"""Each clock's best model and best fixed weights over the whole study. They use the future."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from fastclock.engine.plan import Plan
+from fastclock.methods.schemes import BEST_MODEL, BEST_WEIGHTS
+from fastclock_kernels import status
+from fastclock_kernels.fitting.products import Scores
+from fastclock_kernels.lanes import empty, zeros
+from fastclock_kernels.learning.min_variance import best_weights
+from fastclock_kernels.scoring.combine import combination_rms
+
+_ROUNDS = 8
+
+
+def hindsight_weights(
+    plan: Plan, blocks: Callable[[], Iterable[Scores]], *, mixed: bool
+) -> dict[int, np.ndarray]:
+    """Weights [tile, model, lane] that minimise the mean RMS over segments that are no event.
+
+    Mixed weights come from reweighted least squares. It starts at the best model, and no round
+    can raise the mean.
+    """
+    models = np.arange(len(plan.models))
+    rms = zeros(plan.tiling.count, models.size)
+    for scores in blocks():
+        rms += np.sqrt(_counted(scores)[:, :, models * (models + 3) // 2]).sum(axis=0)
+    single = (rms.argmin(axis=1)[:, None] == models[:, None]).astype(np.float64)
+    weights = single.copy()
+    for _ in range(_ROUNDS * mixed):
+        summed = zeros(plan.tiling.count, plan.pairs)
+        for scores in blocks():
+            products, current = _counted(scores), empty(*scores.status.shape[:2])
+            combination_rms(products, np.repeat(weights[None], len(products), axis=0), current)
+            summed += (products / np.maximum(current, 1e-9)[:, :, None]).sum(axis=0)
+        best_weights(summed, single, weights)
+    return {BEST_MODEL: single, BEST_WEIGHTS: weights}
+
+
+def _counted(scores: Scores) -> np.ndarray:
+    return np.where((scores.status == status.SCORED)[:, :, None], scores.products[:, :, -1], 0.0)

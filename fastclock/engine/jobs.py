@@ -1,0 +1,60 @@
+"""The division of a study into blocks of origins. Results do not depend on it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fastclock.clocks.source import ClockSource, Samples
+from fastclock.engine.plan import Plan
+from fastclock.engine.scoring import Job
+from fastclock_kernels.lanes import WIDTH
+
+# A block should be long beside Python's share of its cost, yet leave memory flat.
+_SAMPLE_BYTES, _RESULT_BYTES = 16 << 20, 6 << 20
+_COARSER = 4
+
+
+def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool) -> int:
+    """Origins in a block. `schemes` is the number whose weights are held at once."""
+    lanes, models = plan.tiling.count * WIDTH, len(plan.models)
+    values = (plan.marks.size + 2) * plan.pairs + (schemes + 1) * (models + plan.marks.size)
+    if detailed or plan.datum:
+        values += plan.horizon * (2 * models + 2)
+    if any(model.function for model in plan.models):
+        values += (plan.lookback + 3 * plan.horizon) * models
+    by_results = _RESULT_BYTES // (8 * lanes * values * len(plan.fits))
+    size = min(by_results, _SAMPLE_BYTES // (8 * lanes * plan.step))
+    # Successive blocks share the longest window, which should not be most of either.
+    size = max(size, min(2 * plan.lookback // plan.step, _COARSER * by_results), 1)
+    return size * (_COARSER if remote else 1)
+
+
+def make_jobs(
+    plan: Plan, size: int, source: ClockSource | None, detailed: Callable[[range], bool]
+) -> Iterator[Job]:
+    """Without a source, the workers read for themselves."""
+    held: tuple[range, Samples] | None = None
+    for number, first in enumerate(range(0, plan.origins, size)):
+        origins = range(first, min(first + size, plan.origins))
+        rows = range(
+            max(0, plan.row(first) - plan.lookback), min(plan.grid.size, plan.row(origins[-1]) + plan.horizon)
+        )
+        if source is not None:
+            held = rows, _read(source, rows, held)
+        yield Job(number, origins, rows, detailed(origins), held[1] if held else None)
+
+
+def _read(source: ClockSource, rows: range, held: tuple[range, Samples] | None) -> Samples:
+    """Rows that the last block had too are reused, where reading them again would cost more."""
+    if held is None or source.in_memory or not 0.1 * len(rows) < held[0].stop - rows.start < len(rows):
+        return source.read(rows.start, rows.stop)
+    parts = held[1], source.read(held[0].stop, rows.stop)
+    skip = rows.start - held[0].start
+    bias = np.concatenate([parts[0].bias[skip:], parts[1].bias])
+    if all(part.discontinuity is None for part in parts):
+        return Samples(bias)
+    flags = [
+        np.zeros(part.bias.shape, bool) if part.discontinuity is None else part.discontinuity
+        for part in parts
+    ]
+    return Samples(bias, np.concatenate(flags)[skip:])

@@ -1,0 +1,31 @@
+"""Users' models, called in Python on the windows that the kernel screened."""
+
+import numpy as np
+
+from fastclock.engine.plan import Plan
+from fastclock.support.errors import FastclockError
+from fastclock_kernels.fitting.segments import Design, Kept
+
+
+def run_own_models(plan: Plan, design: Design, kept: Kept, variance: np.ndarray) -> None:
+    """Fill their places in `kept.forecasts` and `variance`."""
+    for m, model in enumerate(plan.models):
+        if model.function is None:
+            continue
+        length = int(design.windows[design.models[m, 1]])
+        windows = kept.windows[:, :, m, :length]
+        for origin, tile, lane in zip(*np.isfinite(windows).any(axis=2).nonzero(), strict=True):
+            window = windows[origin, tile, :, lane]
+            result = model.function(window.copy(), plan.horizon)
+            if result is None:
+                continue
+            curve = np.asarray(result, dtype=np.float64)
+            if curve.shape != (length + plan.horizon,):
+                raise FastclockError(
+                    f"model {model.label} returned an array of shape {curve.shape}; it must return "
+                    f"{length} fitted values followed by {plan.horizon} forecast values, or None"
+                )
+            residuals = (curve[:length] - window)[np.isfinite(curve[:length] - window)]
+            if residuals.size and (np.abs(curve[length:]) < 1e30).all():
+                kept.forecasts[origin, tile, m, :, lane] = curve[length:]
+                variance[origin, tile, m, lane] = np.mean(residuals**2)

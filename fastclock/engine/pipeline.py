@@ -1,0 +1,118 @@
+"""The flow of blocks: read on the calling thread, scored on the workers, learned from in order."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastclock.clocks.source import ClockSource
+from fastclock.engine.hindsight import hindsight_weights
+from fastclock.engine.history import History
+from fastclock.engine.jobs import block_size, make_jobs
+from fastclock.engine.learners import Learner, build_learners, room_for_weights
+from fastclock.engine.plan import Plan
+from fastclock.engine.scoring import Scored, Scorer
+from fastclock.engine.turns import Turns
+from fastclock.engine.vehicles import Vehicles
+from fastclock.inputs.metadata import read_metadata
+from fastclock.methods.schemes import BEST_WEIGHTS, Family
+from fastclock.methods.settings import Settings
+from fastclock.support.progress import track
+from fastclock.support.spool import Spool
+from fastclock.support.workers import Threads, Workers
+from fastclock_kernels.learning.memory import Feedback
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Resources:
+    threads: Threads
+    workers: Workers
+    """The same threads, or a cluster."""
+    block_size: int | None = None
+
+
+class Pipeline:
+    """Good for one run. Indices named `fit` count the fit lengths of a sweep."""
+
+    def __init__(self, plan: Plan, settings: Settings, source: ClockSource, resources: Resources) -> None:
+        self.plan, self.schemes = plan, settings.weightings
+        self.vehicles = None
+        if settings.metadata is not None:
+            self.vehicles = Vehicles(
+                read_metadata(os.path.expanduser(settings.metadata)), plan.grid, plan.names
+            )
+        self.learners: list[list[Learner]] = []
+        self.turns = Turns()
+        self._histories = [History(plan, self.vehicles) for _ in plan.fits]
+        self._source, self._resources = source, resources
+
+    def run(
+        self,
+        finish: Callable[[int, list[Scored]], R],
+        label: str,
+        *,
+        weights_held: int,
+        detailed: Callable[[range], bool] | None = None,
+    ) -> Generator[R, None, None]:
+        """Yield `finish(block number, scored)` for each block, in order. It runs on the threads."""
+        plan, threads, workers = self.plan, self._resources.threads, self._resources.workers
+        size = self._resources.block_size or block_size(
+            plan, weights_held, detailed=bool(detailed), remote=workers.remote
+        )
+        count = -(-plan.origins // size)
+        shared = workers.remote and self._source.portable
+        scorer = Scorer(plan, self.vehicles, self._source if shared else None)
+        items: Iterable[Any] = make_jobs(
+            plan, size, None if shared else self._source, detailed or (lambda _: False)
+        )
+        bounds = {scheme.rule for scheme in self.schemes if scheme.family is Family.HINDSIGHT}
+        hindsight: list[dict[int, np.ndarray]] = [{} for _ in plan.fits]
+        apart = workers.remote or bool(bounds)
+
+        def work(item: Any) -> R:
+            try:
+                return finish(*(item if apart else scorer(item)))
+            except BaseException:
+                self.turns.abandon_after(item[0])
+                raise
+
+        with contextlib.ExitStack() as stack:
+            stack.callback(self.turns.abandon_after, -1)
+            if apart:
+                items = stack.enter_context(contextlib.closing(workers.map(scorer, items)))
+            if bounds:  # they need every score first; the scores wait on disk, so models are fitted once
+                spool = stack.enter_context(contextlib.closing(Spool(32 << 20)))
+                tickets = [spool.put(item, _size(item[1])) for item in track(items, "fitting", count)]
+                for fit in range(len(plan.fits)):
+                    blocks = functools.partial(_replay, spool, tickets, fit)
+                    hindsight[fit] = hindsight_weights(plan, blocks, mixed=BEST_WEIGHTS in bounds)
+                items = map(spool.get, tickets)
+            self.learners = [build_learners(self.schemes, plan, fixed) for fixed in hindsight]
+            yield from track(stack.enter_context(contextlib.closing(threads.map(work, items))), label, count)
+
+    def feedback(self, number: int, fit: int, scored: Scored) -> Feedback:
+        with self.turns.take(self._histories[fit], number):
+            return self._histories[fit].feedback(scored)
+
+    def weights(self, number: int, scored: Scored, feedback: Feedback) -> np.ndarray:
+        """[scheme, origin, tile, model, lane], for a run with one fit length."""
+        weights, first = room_for_weights(len(self.schemes), feedback), 0
+        for learner in self.learners[0]:
+            with self.turns.take(learner, number):
+                learner.weigh(feedback, scored.origins.start, weights[first : first + learner.size])
+            first += learner.size
+        return weights
+
+
+def _size(block: list[Scored]) -> int:
+    return sum(array.nbytes for one in block for array in (*one.scores, one.forecasts) if array is not None)
+
+
+def _replay(spool: Spool, tickets: list[Any], fit: int) -> Iterator[Any]:
+    return (spool.get(ticket)[1][fit].scores for ticket in tickets)

@@ -1,0 +1,1 @@
+"""What can be asked for: models, schemes, presets, and the SPECs that name them."""

@@ -1,0 +1,32 @@
+"""Models and schemes of the user's own."""
+
+import inspect
+import re
+from collections.abc import Callable, Container
+from typing import Any
+
+from fastclock.support.errors import FastclockError
+
+MODELS: dict[str, Callable[..., Any]] = {}
+SCHEMES: dict[str, Callable[..., Any]] = {}
+
+
+def register(
+    table: dict[str, Callable[..., Any]], name: str, function: Callable[..., Any], built_in: Container[str]
+) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name) or not callable(function):
+        raise FastclockError(
+            f"{name!r}: give a name of lower-case letters, digits and _, and then a callable"
+        )
+    if name in built_in or name == "published" or name.startswith("hindsight"):
+        raise FastclockError(f"{name!r} is one of fastclock's own names; choose another")
+    table[name] = function
+
+
+def check_arguments(
+    label: str, function: Callable[..., Any], positional: int, keywords: dict[str, Any]
+) -> None:
+    try:
+        inspect.signature(function).bind(*[None] * positional, **keywords)
+    except TypeError as error:
+        raise FastclockError(f"{label}: {error}") from None

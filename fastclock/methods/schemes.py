@@ -1,0 +1,94 @@
+"""The table of weighting schemes."""
+
+import functools
+import math
+from collections.abc import Iterable
+from enum import Enum
+from typing import Any, NamedTuple
+
+from fastclock.methods import plugins
+from fastclock.methods.specs import Option, Spec, choice, number, parse_specs, switch
+from fastclock.support.errors import FastclockError, unknown
+from fastclock_kernels.learning import losses, online
+
+
+class Family(Enum):
+    """Schemes of one family share a kernel."""
+
+    LOSSES = 1
+    VARIANCE = 2
+    ONLINE = 3
+    HINDSIGHT = 4
+    OWN = 5
+
+
+class Scheme(NamedTuple):
+    label: str
+    family: Family
+    rule: int
+    options: dict[str, Any]
+
+    @property
+    def uses_fit_variance(self) -> bool:
+        modelling = self.family is Family.LOSSES and self.rule in (losses.CLASSICAL, losses.MODIFIED)
+        return modelling or self.family is Family.OWN
+
+
+BEST_MODEL, BEST_WEIGHTS = range(2)
+
+
+def _memory(default: str = "harmonic", decay: float = 0.95) -> dict[str, Option]:
+    return {
+        "memory": choice(default, {name: name for name in ("harmonic", "uniform", "exponential")}),
+        "window": number(math.inf, 1, whole=True),
+        "decay": number(decay, 0, 1, above=True),
+    }
+
+
+def _variance(decay: float, shrinkage: float, clip: float) -> dict[str, Option]:
+    return {**_memory("exponential", decay), "shrinkage": number(shrinkage, 0, 1), "clip": number(clip, 1)}
+
+
+_POWER = {**_memory(), "exponent": number(1.0, 0, 100, above=True), "cap": number(math.inf, 1)}
+_EXPONENTIAL = {
+    "rate": number(0.5, 0, 1e6, above=True),
+    "share": number(0.01, 0, 1),
+    "gradient": switch(False),
+}
+
+# name: (family, rule, options)
+SCHEMES: dict[str, tuple[Family, int, dict[str, Option]]] = {
+    "equal": (Family.LOSSES, losses.EQUAL, {}),
+    "classical": (Family.LOSSES, losses.CLASSICAL, {"cap": number(10.0, 1)}),
+    "modified": (Family.LOSSES, losses.MODIFIED, {**_memory(), "cap": number(10.0, 1)}),
+    "bates_granger": (Family.LOSSES, losses.INVERSE_LOSS, _POWER),
+    "inverse_rank": (Family.LOSSES, losses.INVERSE_RANK, _POWER),
+    "leader": (Family.LOSSES, losses.LEADER, _memory()),
+    "min_variance": (Family.VARIANCE, 0, _variance(0.98, 0.05, math.inf)),
+    "ensemble": (Family.VARIANCE, 0, _variance(0.99, 0.02, 3.0)),
+    "ewa": (Family.ONLINE, online.EXPONENTIAL, _EXPONENTIAL),
+    "mlpoly": (Family.ONLINE, online.ML_POLY, {"gradient": switch(True)}),
+    "boa": (Family.ONLINE, online.BOA, {"gradient": switch(True)}),
+    "hindsight_model": (Family.HINDSIGHT, BEST_MODEL, {}),
+    "hindsight_weights": (Family.HINDSIGHT, BEST_WEIGHTS, {}),
+}
+
+
+def parse_schemes(texts: str | Iterable[str]) -> list[Scheme]:
+    return [_scheme(spec) for spec in parse_specs(texts, "scheme")]
+
+
+def _scheme(spec: Spec) -> Scheme:
+    if spec.name in SCHEMES:
+        family, rule, options = SCHEMES[spec.name]
+        values = spec.read(options)
+        if "decay" in spec.given:
+            if "memory" in spec.given and values["memory"] != "exponential":
+                raise FastclockError(f"{spec.label}: decay goes with memory=exponential only")
+            values["memory"] = "exponential"
+        return Scheme(spec.label, family, rule, values)
+    if spec.name not in plugins.SCHEMES:
+        raise unknown("scheme", spec.name, [*SCHEMES, *plugins.SCHEMES])
+    factory = plugins.SCHEMES[spec.name]
+    plugins.check_arguments(spec.label, factory, 1, spec.keywords())
+    return Scheme(spec.label, Family.OWN, 0, {"factory": functools.partial(factory, **spec.keywords())})

@@ -1,0 +1,1 @@
+"""Studies, sweeps and forecasts: their files, their Datasets and their statistics."""

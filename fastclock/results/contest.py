@@ -1,0 +1,106 @@
+"""The predictors of a study or a sweep, as series of per-origin constellation means.
+
+Satellites share a reference clock, so their errors are not independent; origins are the unit of evidence.
+"""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastclock.results.model import Results, is_hindsight
+from fastclock.results.summary import REGULAR_SHARE, Comparison, default_baseline
+from fastclock.support.errors import FastclockError, unknown
+from fastclock.support.times import parse_duration, parse_epoch
+
+MODEL, SCHEME, BOUND, PUBLISHED = "model", "scheme", "hindsight", "published"
+
+
+@dataclass
+class Contest:
+    labels: list[str]
+    kinds: np.ndarray
+    baseline: int
+    means: np.ndarray
+    """[origin, predictor]; for a sweep, the held-out origins only."""
+    baseline_means: np.ndarray
+    """The baseline's, on the segments that each predictor shares with it."""
+    score: np.ndarray
+    """The mean RMS by which predictors are ranked; for a sweep, that of the earlier period."""
+    ranked: np.ndarray
+    """False for hindsight bounds, and for predictors that seldom ran."""
+    overlap: int
+    """How many successive segments share an epoch."""
+
+    def best(self, kind: str | None = None) -> int | None:
+        eligible = self.ranked & (self.kinds == kind if kind else True)
+        return int(np.where(eligible, self.score, np.inf).argmin()) if eligible.any() else None
+
+
+def contest_of(
+    results: Results,
+    *,
+    baseline: str | None = None,
+    warmup: int = 0,
+    include_events: bool = False,
+    common: bool = False,
+) -> Contest:
+    header = results.header
+    if header.kind not in ("study", "sweep"):
+        raise FastclockError(f"a {header.kind} has no scores to compare; give a study or a sweep")
+    labels = header.axes["predictor"]
+    if baseline is not None and baseline not in labels:
+        raise unknown("baseline", baseline, labels[:40])
+    models = set(json.loads(header.attrs.get("single_models", header.attrs.get("models", "[]"))))
+    kinds = np.array(
+        [
+            MODEL if x in models else BOUND if is_hindsight(x) else PUBLISHED if x == PUBLISHED else SCHEME
+            for x in labels
+        ]
+    )
+    horizon, step = (parse_duration(header.attrs.get(key, "6h"), key) for key in ("horizon", "step"))
+    overlap = -(-horizon // step)
+    if header.kind == "study":
+        chosen = labels.index(baseline or default_baseline(labels))
+        comparison = Comparison(results, warmup=warmup, include_events=include_events, common=common)
+        means, paired, score, coverage = _study_series(comparison, chosen)
+        return Contest(
+            labels,
+            kinds,
+            chosen,
+            means,
+            paired,
+            score,
+            (kinds != BOUND) & (coverage >= REGULAR_SHARE),
+            overlap,
+        )
+
+    if warmup or include_events:
+        raise FastclockError("a sweep keeps no segments, so warmup and include_events cannot apply to it")
+    first = int(np.searchsorted(header.epochs, parse_epoch(header.attrs["holdout_start"], "holdout_start")))
+    means = results.data["constellation_mean"][first:]
+    ranked = (kinds != BOUND) & (results.data["coverage"][:] >= REGULAR_SHARE)
+    contest = Contest(labels, kinds, 0, means, means, results.data["selection_mean"][:], ranked, overlap)
+    contest.baseline = labels.index(baseline) if baseline else contest.best(MODEL) or 0
+    contest.baseline_means = np.broadcast_to(means[:, contest.baseline, None], means.shape)
+    return contest
+
+
+def _study_series(
+    comparison: Comparison, baseline: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    means, paired = [], []
+    total = count = np.zeros(1)
+    segments = 0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _, rms, counted, _ in comparison.blocks():
+            present = (rms == rms) & counted[:, None]
+            total = total + np.sum(rms, axis=(0, 2), where=present, dtype=np.float64)
+            count, segments = count + present.sum(axis=(0, 2)), segments + int(counted.sum())
+            shared = present & present[:, baseline, None]
+            for series, values in (
+                (means, rms),
+                (paired, np.broadcast_to(rms[:, baseline, None], rms.shape)),
+            ):
+                series.append(np.sum(values, axis=2, where=shared, dtype=np.float64) / shared.sum(axis=2))
+        return np.concatenate(means), np.concatenate(paired), total / count, count / np.float64(segments)

@@ -1,0 +1,90 @@
+"""Results as xarray Datasets, both ways."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastclock.netcdf import cf
+from fastclock.results.model import AXIS_ORDER, LABELLED_AXES, TITLES, Header, Results, Rows, Variable
+from fastclock.support.errors import FastclockError
+
+
+def to_dataset(results: Results) -> xr.Dataset:
+    header = results.header
+    variables = {}
+    for name, variable in header.variables.items():
+        values = results.data[name][:]
+        if variable.categories is not None:
+            words = np.array([*variable.categories, ""], dtype=object)
+            values = words[np.where((values >= 0) & (values < words.size), values, -1).astype(np.intp)]
+        variables[name] = (variable.dims, values, variable.attrs)
+    coordinates: dict[str, Any] = {"time": header.epochs.view("M8[ns]"), **header.axes}
+    if header.horizons.size:
+        coordinates["horizon"] = ("horizon", header.horizons, {"units": "s"})
+    return xr.Dataset(variables, coordinates, dict(header.attrs))
+
+
+class _Lazy:
+    def __init__(self, variable: xr.Variable) -> None:
+        self._variable = variable
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return self._variable[rows].to_numpy()
+
+
+def from_dataset(dataset: xr.Dataset) -> Results:
+    """Also a selection from a study, or one with variables of the user's own."""
+    kind = dataset.attrs.get("fastclock_format", "study" if "rms" in dataset else None)
+    if kind not in TITLES or "time" not in dataset.coords:
+        raise FastclockError("this Dataset is no study; give what backtest, sweep or open_study returned")
+    for axis in AXIS_ORDER:
+        if axis in dataset.coords and axis not in dataset.dims:
+            dataset = _restore_axis(dataset, axis)
+    if dataset["time"].dtype.kind != "M" or 0 in dataset.sizes.values():
+        raise FastclockError("this study is empty, or its time axis is not datetime64")
+    axes = {
+        axis: [
+            str(label)
+            for label in dataset[f"{axis}_name" if f"{axis}_name" in dataset.variables else axis].values
+        ]
+        for axis in LABELLED_AXES
+        if axis in dataset.dims
+    }
+    attrs = {**cf.header(kind, TITLES[kind], cf.read_provenance(dataset.attrs)), **dataset.attrs}
+    attrs = {key: int(value) if isinstance(value, bool) else value for key, value in attrs.items()}
+    header = Header(kind, attrs, dataset["time"].values.astype("M8[ns]").view(np.int64), axes, {})
+    if "horizon" in dataset.dims:
+        horizons = dataset["horizon"].values
+        header.horizons = horizons / np.timedelta64(1, "s") if horizons.dtype.kind == "m" else horizons
+    data: dict[str, Rows] = {}
+    for name, array in dataset.data_vars.items():
+        dims = tuple(axis for axis in AXIS_ORDER if axis in array.dims)
+        if not dims or len(dims) < array.ndim or array.dtype.kind not in "fiubOU":
+            raise FastclockError(
+                f"variable {name} must hold numbers or text along {', '.join(AXIS_ORDER)}; drop it"
+            )
+        values, categories = array.variable.transpose(*dims), None
+        if array.dtype.kind in "OU":
+            words, codes = np.unique(values.to_numpy().astype(str), return_inverse=True)
+            values, categories = (
+                values.copy(data=codes.reshape(values.shape).astype(np.int16)),
+                words.tolist(),
+            )
+        elif array.dtype.kind == "b":
+            values = values.astype(np.int8)
+        header.variables[str(name)] = Variable(dims, values.dtype.str, dict(array.attrs), categories)
+        data[str(name)] = _Lazy(values)
+    return Results(header, data)
+
+
+def _restore_axis(dataset: xr.Dataset, axis: str) -> xr.Dataset:
+    """Undo the scalar selection of one label, on the variables that had that axis."""
+    usual = {"horizon": {"rms_by_horizon"}, "scheme": {"weight"}, "model": {"weight"}}.get(axis)
+    without = {"weight", "status", "vehicle", "block"} if axis == "predictor" else set()
+    value = dataset[axis].values
+    dataset = dataset.drop_vars(axis)
+    for name in list(dataset.data_vars):
+        if name in usual if usual else name not in without:
+            dataset[name] = dataset[name].expand_dims({axis: value[None]})
+    return dataset

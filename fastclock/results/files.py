@@ -1,0 +1,160 @@
+"""Results in CF NetCDF, written and read a block at a time."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from fastclock.clocks.names import clock_numbers
+from fastclock.netcdf import cf
+from fastclock.results.model import AXIS_ORDER, LABELLED_AXES, TITLES, Header, Results, Rows, Variable
+from fastclock.support.errors import FastclockError
+from fastclock.support.output import PathLike
+
+_CHUNK_BYTES = 1 << 18
+_STORAGE_ATTRIBUTES = {
+    "_FillValue",
+    "missing_value",
+    "coordinates",
+    "categories",
+    "scale_factor",
+    "add_offset",
+}
+
+
+class FileSink:
+    """Uncompressed: errors are noise, which zlib would take several times longer to shrink by a fifth."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self._file = file
+
+    def start(self, header: Header) -> None:
+        file, self._header = self._file, header
+        file.setncatts(header.attrs)
+        time = cf.add_time(
+            file, "epoch" if header.kind == "forecast" else "origin", header.attrs["time_system"]
+        )
+        time[:] = cf.encode_time(header.epochs)
+        if header.horizons.size:
+            file.createDimension("horizon", header.horizons.size)
+            horizon = file.createVariable("horizon", "f8", ("horizon",), fill_value=False)
+            horizon.setncatts({"standard_name": "forecast_period", "long_name": "horizon", "units": "s"})
+            horizon[:] = header.horizons
+        self._orders = {}
+        for axis, labels in header.axes.items():
+            numbers = clock_numbers(labels) if axis == "satellite" else range(1, len(labels) + 1)
+            self._orders[axis] = cf.add_labels(file, axis, labels, numbers)
+        for name, variable in header.variables.items():
+            self._create(name, variable)
+
+    def _create(self, name: str, variable: Variable) -> None:
+        shape, dtype = self._header.shape(name), np.dtype(variable.dtype)
+        rows = _CHUNK_BYTES // (dtype.itemsize * int(np.prod(shape[1:])))
+        chunks = (max(1, min(rows, shape[0])), *shape[1:]) if variable.dims[0] == "time" else None
+        fill: Any = dtype.type(cf.FILL) if dtype.kind == "f" else False
+        stored = self._file.createVariable(name, dtype, variable.dims, fill_value=fill, chunksizes=chunks)
+        stored.set_auto_maskandscale(False)
+        stored.set_var_chunk_cache(size=2 * _CHUNK_BYTES)
+        stored.setncatts(variable.attrs)
+        if named := [f"{dim}_name" for dim in variable.dims if dim in self._header.axes]:
+            stored.coordinates = " ".join(named)
+        if variable.categories is not None:
+            stored.categories = json.dumps(variable.categories)
+            stored.flag_values = np.arange(len(variable.categories), dtype=dtype)
+            stored.flag_meanings = " ".join(
+                re.sub(r"[^\w.+@-]", "_", word, flags=re.A) for word in variable.categories
+            )
+
+    def room(self, name: str, rows: range) -> np.ndarray:
+        return np.empty((len(rows), *self._header.shape(name)[1:]), self._header.variables[name].dtype)
+
+    def put(self, name: str, first: int, values: np.ndarray) -> None:
+        variable = self._header.variables[name]
+        if values.dtype.kind == "f":
+            values = np.where(values == values, values, values.dtype.type(cf.FILL))
+        rows: Any = slice(first, first + len(values))
+        for axis, dim in enumerate(variable.dims):
+            order = self._orders.get(dim)
+            if order is not None and (order[1:] < order[:-1]).any():
+                if axis:
+                    values = values.take(order, axis)
+                else:
+                    positions = np.argsort(order)[rows]
+                    rows, values = np.sort(positions), values[np.argsort(positions)]
+        with cf.HDF5_LOCK:
+            self._file[name][rows] = values
+
+    def annotate(self, attrs: dict[str, Any]) -> None:
+        self._file.setncatts(attrs)
+
+
+@contextlib.contextmanager
+def file_sink(path: Path) -> Iterator[FileSink]:
+    with cf.writing(path) as file:
+        yield FileSink(file)
+
+
+class _Stored:
+    def __init__(self, path: PathLike, stored: netCDF4.Variable, orders: dict[str, np.ndarray]) -> None:
+        self._path, self._stored, self._orders = path, stored, orders
+        self.dims = tuple(dim for dim in AXIS_ORDER if dim in stored.dimensions)
+        if stored.group().data_model.startswith("NETCDF4"):
+            stored.set_var_chunk_cache(size=2 * _CHUNK_BYTES)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        dims = self._stored.dimensions
+        try:
+            with cf.HDF5_LOCK:
+                read = self._stored[tuple(rows if dim == "time" else slice(None) for dim in dims)]
+        except RuntimeError as error:
+            raise FastclockError(f"{self._path}: is corrupt ({error})") from None
+        values: np.ndarray = np.ma.filled(read, np.nan if read.dtype.kind == "f" else -1)
+        values = values.transpose([dims.index(dim) for dim in self.dims])
+        for axis, dim in enumerate(self.dims):
+            if dim in self._orders and (np.diff(self._orders[dim]) != 1).any():
+                values = values.take(self._orders[dim], axis)
+        return values if "time" in dims else values[rows]
+
+
+@contextlib.contextmanager
+def open_results(path: PathLike) -> Iterator[Results]:
+    """Also a file that went through CDO or NCO, which may have lost variables or their names."""
+    with cf.reading(Path(path).expanduser()) as file:
+        kind = getattr(file, "fastclock_format", None)
+        if kind not in TITLES or "time" not in file.variables:
+            what = (
+                "holds clocks" if kind == "clocks" else "is not a fastclock study, or has lost its time axis"
+            )
+            raise FastclockError(f"{path}: {what}; make a study with fastclock backtest")
+        present = [axis for axis in LABELLED_AXES if axis in file.dimensions]
+        found = {axis: cf.read_labels(file, axis) for axis in present}
+        attrs = {
+            key: value
+            for key, value in file.__dict__.items()
+            if key not in {f"{axis}_labels" for axis in LABELLED_AXES}
+        }
+        header = Header(
+            kind, attrs, cf.decode_time(file["time"]), {axis: found[axis][0] for axis in present}, {}
+        )
+        if "horizon" in file.variables:
+            header.horizons = np.atleast_1d(np.asarray(file["horizon"][...], dtype=np.float64))
+        data: dict[str, Rows] = {}
+        for name, stored in file.variables.items():
+            if (
+                name in AXIS_ORDER
+                or stored.dtype is str
+                or not stored.ndim
+                or not set(stored.dimensions) <= set(AXIS_ORDER)
+            ):
+                continue
+            data[name] = rows = _Stored(path, stored, {axis: found[axis][1] for axis in present})
+            categories = json.loads(stored.categories) if "categories" in stored.ncattrs() else None
+            hidden = _STORAGE_ATTRIBUTES | ({"flag_values", "flag_meanings"} if categories else set())
+            own = {key: value for key, value in stored.__dict__.items() if key not in hidden}
+            header.variables[name] = Variable(rows.dims, stored.dtype.str, own, categories)
+        yield Results(header, data)

@@ -1,0 +1,173 @@
+"""The paper's statistics of the RMS per segment, computed in passes so that memory stays flat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastclock.clocks.names import system_of
+from fastclock.methods.models import has_own_window
+from fastclock.results.model import Results
+from fastclock.support.errors import FastclockError, unknown
+from fastclock_kernels import status
+from fastclock_kernels.scoring import statistics
+from fastclock_kernels.scoring.statistics import add_digits, add_moments
+
+GROUPINGS = ("satellite", "system", "block", "vehicle", "year", "month")
+
+REGULAR_SHARE, REGULAR_SHARE_OF_CLOCK = 0.9, 0.5
+"""A predictor that scored fewer of the segments does not narrow the others' comparison."""
+
+REGULAR_SHARE_OWN_WINDOW = 0.99
+"""The same for a model with a window of its own, which lacks whole days at the start and after each gap."""
+
+_QUANTILES = np.array([0.5, 0.95])
+
+
+@dataclass
+class Summary:
+    by: str | None
+    groups: list[str]
+    predictors: list[str]
+    baseline: str
+    include_events: bool
+    columns: dict[str, np.ndarray]
+    """Each [group, predictor]."""
+
+
+def default_baseline(predictors: list[str]) -> str:
+    return next((name for name in ("published", "classical", "linear") if name in predictors), predictors[0])
+
+
+class Comparison:
+    """The segments of a study on which its predictors are compared."""
+
+    def __init__(
+        self, study: Results, *, warmup: int = 0, include_events: bool = False, common: bool = False
+    ) -> None:
+        header = study.header
+        if "rms" not in header.variables or header.variables["rms"].dims != (
+            "time",
+            "predictor",
+            "satellite",
+        ):
+            raise FastclockError(f"this {header.kind} has no rms(time, predictor, satellite); give a study")
+        if not isinstance(warmup, int | np.integer) or not 0 <= warmup < header.epochs.size:
+            raise FastclockError(f"warmup must be from 0 to {header.epochs.size - 1} segments, not {warmup}")
+        self._study, self._warmup, self._include_events = study, warmup, include_events
+        self._required = np.zeros(header.shape("rms")[1:], bool)
+        scored, offered = np.zeros(self._required.shape), np.zeros(self._required.shape[1])
+        for _, rms, counted, _ in self.blocks():
+            scored += ((rms == rms) & counted[:, None]).sum(axis=0)
+            offered += counted.sum(axis=0)
+        own_window = [has_own_window(label) for label in header.axes["predictor"]]
+        regular = (
+            scored.sum(axis=1)
+            >= np.where(own_window, REGULAR_SHARE_OWN_WINDOW, REGULAR_SHARE) * offered.sum()
+        )
+        self._required = common | (regular[:, None] & (scored >= REGULAR_SHARE_OF_CLOCK * offered))
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+        """Rows, their rms, and [origin, clock] masks of the segments that count and of the events."""
+        data = self._study.data
+        for rows in self._study.slices("rms"):
+            rms = np.require(data["rms"][rows], np.float32, ["C", "W"])
+            present = rms == rms
+            live = present.any(axis=1)
+            live[: max(0, self._warmup - rows.start)] = False
+            events = (
+                live & (data["status"][rows] == status.EVENT) if "status" in data else np.zeros_like(live)
+            )
+            counted = live & (present | ~self._required).all(axis=1)
+            yield rows, rms, counted if self._include_events else counted & ~events, events
+
+
+def summarize_results(
+    study: Results,
+    *,
+    by: str | None = None,
+    warmup: int = 0,
+    include_events: bool = False,
+    baseline: str | None = None,
+    common: bool = False,
+) -> Summary:
+    comparison = Comparison(study, warmup=warmup, include_events=include_events, common=common)
+    predictors = study.header.axes["predictor"]
+    baseline = baseline or default_baseline(predictors)
+    if baseline not in predictors:
+        raise unknown("baseline", baseline, predictors)
+    grouping = _Grouping(study, by)
+    moments = np.zeros((len(grouping.labels), len(predictors), 7))
+    moments[..., statistics.LEAST] = np.inf
+    segments, events = np.zeros((2, len(grouping.labels)), np.int64)
+    for rows, rms, counted, eventful in comparison.blocks():
+        groups = grouping.of(rows)
+        add_moments(rms, np.where(counted, groups, -1), predictors.index(baseline), moments)
+        segments += np.bincount(groups[counted], minlength=segments.size)
+        events += np.bincount(groups[eventful], minlength=events.size)
+    count, total, squares, least, most, paired, paired_baseline = np.moveaxis(moments, -1, 0)
+    median, p95 = _quantiles(comparison, grouping, count)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "segments": count.astype(np.int64),
+            "mean": total / count,
+            "std": np.where(
+                count > 1, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)), np.nan
+            ),
+            "range": np.where(count > 0, most - least, np.nan),
+            "median": median,
+            "p95": p95,
+            "gain": (paired_baseline - paired) / paired,
+            "events": np.repeat(events[:, None], len(predictors), axis=1),
+            "partial": count < segments[:, None],
+        }
+    keep = (segments + events > 0) | (by in (None, "satellite"))
+    labels = [label for label, kept in zip(grouping.labels, keep, strict=True) if kept]
+    return Summary(
+        by, labels, predictors, baseline, include_events, {key: value[keep] for key, value in columns.items()}
+    )
+
+
+class _Grouping:
+    def __init__(self, study: Results, by: str | None) -> None:
+        header = study.header
+        names = header.axes["satellite"]
+        self._shape = header.epochs.size, len(names)
+        self._stored = None
+        if by in ("block", "vehicle"):
+            if by not in header.variables:
+                raise FastclockError(f"this study records no {by}; run the backtest with --metadata")
+            self.labels, self._stored = list(header.variables[by].categories or []), study.data[by]
+        elif by in ("year", "month"):
+            periods = header.epochs.view("M8[ns]").astype("M8[Y]" if by == "year" else "M8[M]")
+            distinct, codes = np.unique(periods, return_inverse=True)
+            self.labels, self._codes = [str(period) for period in distinct], codes[:, None]
+        elif by in (None, "satellite", "system"):
+            keys = [name if by == "satellite" else system_of(name) if by else "all" for name in names]
+            self.labels = list(dict.fromkeys(keys))
+            self._codes = np.array([self.labels.index(key) for key in keys])
+        else:
+            raise unknown("grouping", by, GROUPINGS)
+
+    def of(self, rows: slice) -> np.ndarray:
+        """[origin, clock]"""
+        if self._stored is not None:
+            return np.clip(self._stored[rows].astype(np.int64), 0, len(self.labels) - 1)
+        return np.broadcast_to(self._codes, self._shape)[rows].astype(np.int64, order="C")
+
+
+def _quantiles(comparison: Comparison, grouping: _Grouping, count: np.ndarray) -> np.ndarray:
+    """Exact, and interpolated as NumPy's are. Each pass finds one more byte of the order statistics."""
+    position = np.maximum(count[..., None] - 1, 0) * _QUANTILES
+    ranks = np.concatenate([np.floor(position), np.ceil(position)], axis=-1).astype(np.int64)
+    prefixes = np.zeros(ranks.shape, np.int64)
+    for shift in (24, 16, 8, 0):
+        counts = np.zeros((*ranks.shape, 256), np.int64)
+        for rows, rms, counted, _ in comparison.blocks():
+            add_digits(rms.view(np.uint32), np.where(counted, grouping.of(rows), -1), prefixes, shift, counts)
+        below = np.cumsum(counts, axis=-1) <= ranks[..., None]
+        ranks -= (counts * below).sum(axis=-1)
+        prefixes = prefixes << 8 | np.minimum(below.sum(axis=-1), 255)
+    found = np.where(count[..., None] > 0, prefixes, 0x7FC00000).astype(np.uint32).view(np.float32)
+    low, high = np.split(found.astype(np.float64), 2, axis=-1)
+    return np.moveaxis(low + (high - low) * (position % 1), -1, 0)

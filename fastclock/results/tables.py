@@ -1,0 +1,175 @@
+"""Results as tables, and tables as text, CSV or JSON."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fastclock.results.contest import BOUND, SCHEME, Contest, contest_of
+from fastclock.results.model import Results, is_hindsight
+from fastclock.results.summary import Summary
+from fastclock.support.text import csv_text, printable
+
+FORMATS = ("table", "csv", "json")
+HINDSIGHT_NOTE = (
+    "Hindsight bounds are chosen with the future in view: they are no forecasts, and are never ranked."
+)
+
+_NS = {"mean", "std", "range", "median", "p95", "selection", "holdout"}
+_SHARES = {"gain", "gain_low", "gain_high"}
+
+
+@dataclass
+class Table:
+    rows: list[dict[str, Any]]
+    notes: list[str] = field(default_factory=list)
+
+    def shown(self) -> tuple[list[str], list[list[str]], list[bool]]:
+        """Headings, cells and which columns are numbers, for people to read."""
+        keys = [key for key in (self.rows[0] if self.rows else ()) if key != "partial"]
+        cells = [
+            [_cell(key, row[key]) + " *" * (key == "predictor" and bool(row.get("partial"))) for key in keys]
+            for row in self.rows
+        ]
+        numeric = [not any(isinstance(row[key], str | bool) for row in self.rows) for key in keys]
+        return [key.replace("_", " ") + " (ns)" * (key in _NS) for key in keys], cells, numeric
+
+    def render(self, form: str) -> str:
+        if form == "table":
+            headings, cells, numeric = self.shown()
+            widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
+            lines = [
+                "  ".join(
+                    text.rjust(w) if right else text.ljust(w)
+                    for text, w, right in zip(line, widths, numeric, strict=True)
+                )
+                for line in (headings, *cells)
+            ]
+            return "".join(
+                f"{line.rstrip()}\n"
+                for line in (*lines, *[""] * bool(self.notes), *map(printable, self.notes))
+            )
+        records = [
+            {key + "_ns" * (key in _NS): _plain(value) for key, value in row.items()} for row in self.rows
+        ]
+        if form == "json":
+            return json.dumps(records, indent=1) + "\n"
+        text = io.StringIO()
+        out = csv.writer(text, lineterminator="\n")
+        out.writerows([records[0]] if records else [])
+        out.writerows(
+            [csv_text(value) if isinstance(value, str) else value for value in r.values()] for r in records
+        )
+        return text.getvalue()
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(key: str, value: Any) -> str:
+    if _plain(value) is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return printable(str(value))
+    if key in _SHARES:
+        return f"{value:+.1%}" if abs(value) < 1e4 else f"{100 * value:+.1e}%"
+    if key.endswith("p_value"):
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
+    return f"{value:.3f}" if abs(value) < 1e7 else f"{value:.3e}"
+
+
+def row_of(
+    columns: Mapping[str, np.ndarray], index: Any, keys: Sequence[str] | None = None
+) -> dict[str, Any]:
+    return {key: columns[key][index].item() for key in keys or columns}
+
+
+def summary_table(summary: Summary) -> Table:
+    rows = [
+        {
+            **({summary.by: group} if summary.by else {}),
+            "predictor": predictor,
+            **row_of(summary.columns, (g, p)),
+        }
+        for g, group in enumerate(summary.groups)
+        for p, predictor in enumerate(summary.predictors)
+    ]
+    events = "included" if summary.include_events else "left out"
+    notes = [f"RMS per segment; gain is against {summary.baseline}. Events are {events}."]
+    if summary.columns["partial"].any():
+        notes.append(
+            "* scored on fewer segments: compare by gain, which uses shared segments only, or pass --common."
+        )
+    if any(map(is_hindsight, summary.predictors)):
+        notes.append(HINDSIGHT_NOTE)
+    return Table(rows, notes)
+
+
+def standings(contest: Contest, top: int | None = None) -> list[tuple[int, int | None]]:
+    """Predictors with their ranks, best first. Only schemes are cut by `top`, and never the best one."""
+    order = [int(k) for k in np.lexsort((contest.score, contest.kinds == BOUND, ~contest.ranked))]
+    always = {contest.best(SCHEME), contest.baseline}
+    return [
+        (k, place if contest.ranked[k] else None)
+        for place, k in enumerate(order, 1)
+        if top is None or place <= top or contest.kinds[k] != SCHEME or k in always
+    ]
+
+
+def _contest_notes(contest: Contest) -> list[str]:
+    seldom = (~contest.ranked & (contest.kinds != BOUND)).any()
+    return [
+        *["* ran in too few segments to be ranked."] * bool(seldom),
+        *[HINDSIGHT_NOTE] * (BOUND in contest.kinds),
+    ]
+
+
+def entry(contest: Contest, k: int, rank: int | None) -> dict[str, Any]:
+    partial = bool(not contest.ranked[k] and contest.kinds[k] != BOUND)
+    return {"rank": rank, "predictor": contest.labels[k], "kind": str(contest.kinds[k]), "partial": partial}
+
+
+def leaderboard(sweep: Results, *, top: int | None, baseline: str | None = None) -> Table:
+    contest = contest_of(sweep, baseline=baseline)
+    held_out = sweep.data["holdout_mean"][:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "selection": contest.score,
+            "holdout": held_out,
+            "gain": held_out[contest.baseline] / held_out - 1,
+        }
+    rows = [{**entry(contest, k, rank), **row_of(columns, k)} for k, rank in standings(contest, top)]
+    notes = [
+        f"Mean RMS of {len(contest.labels)} predictors, ranked before {sweep.header.attrs['holdout_start']} "
+        f"(selection) and scored from then on (holdout). Gain is against {contest.labels[contest.baseline]}, in the holdout."
+    ]
+    if (winner := contest.best()) is not None:
+        notes.append(f"Winner: {contest.labels[winner]}, with {held_out[winner]:.3f} ns in the holdout.")
+    return Table(rows, notes + _contest_notes(contest))
+
+
+def significance_table(
+    contest: Contest, columns: Mapping[str, np.ndarray], level: float, top: int | None
+) -> Table:
+    keys = ("origins", "mean", "gain", "gain_low", "gain_high", "p_value")
+    rows = [
+        {**entry(contest, k, rank), **row_of(columns, k, keys), "in_set": in_set(columns, k)}
+        for k, rank in standings(contest, top)
+    ]
+    note = (
+        f"On per-origin constellation means, against {contest.labels[contest.baseline]}: gain with its {level:.0%} "
+        f"bootstrap interval, Diebold-Mariano p value, and the {level:.0%} model confidence set."
+    )
+    return Table(rows, [note, *_contest_notes(contest)])
+
+
+def in_set(columns: Mapping[str, np.ndarray], k: int) -> bool | None:
+    return None if np.isnan(columns["set_p_value"][k]) else bool(columns["in_set"][k])

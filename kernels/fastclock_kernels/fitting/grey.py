@@ -1,0 +1,124 @@
+"""The grey model GM(1,1) (equations 4-6)."""
+
+import numpy as np
+
+from fastclock_kernels.fitting.window import Extent, measure
+from fastclock_kernels.fitting.workspace import Options, Scratch
+from fastclock_kernels.jit import part
+from fastclock_kernels.lanes import (
+    Mask,
+    Vector,
+    bits,
+    exp,
+    fma,
+    known,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    where,
+)
+
+
+@part
+def _bridge(values: np.ndarray, length: int, extent: Extent, usable: Mask, out: np.ndarray) -> None:
+    """Copy the window, with straight lines across its inner gaps."""
+    for k in range(length):
+        value = load(values, k)
+        gap = usable & ~known(value) & (extent.first < k) & (extent.last > k)
+        if bits(gap):
+            ahead, reach, j = value, splat(1.0), k
+            while bits(gap & ~known(ahead)):
+                j += 1
+                reach = where(known(ahead), reach, j - k + 1)
+                ahead = where(known(ahead), ahead, load(values, j))
+            behind = load(out, k - 1)
+            value = where(gap, behind + (ahead - behind) / reach, value)
+        store(value, out, k)
+
+
+@part
+def _exprel(a: Vector) -> Vector:
+    """expm1(a) / a, which is 1 at a = 0. For a clock, a is near 1e-6."""
+    value = splat(1.0)
+    for k in range(9, 1, -1):
+        value = fma(a * (1.0 / k), value, splat(1.0))
+    large = abs(a) > 0.05
+    return where(large, (exp(a) - 1.0) / a, value) if bits(large) else value
+
+
+@part
+def _is_admissible(series: np.ndarray, length: int, count: Vector) -> Mask:
+    """Whether every ratio of neighbours is within exp(+-2 / (count + 1))."""
+    power = 2.0 / (count + 1.0)
+    limit = fma(power, _exprel(power), splat(1.0))
+    fails = count < 0.0
+    for k in range(1, length):
+        a, b = load(series, k - 1), load(series, k)
+        fails |= (a * b <= 0.0) | (known(a + b) & (larger(abs(a), abs(b)) >= limit * smaller(abs(a), abs(b))))
+    return ~fails
+
+
+@part
+def fit_grey(
+    values: np.ndarray,
+    length: int,
+    extent: Extent,
+    usable: Mask,
+    options: Options,
+    scratch: Scratch,
+    forecast: np.ndarray,
+) -> Vector:
+    """Fill `forecast`, and return the mean square of the residuals; NaN where grey sits out."""
+    series = scratch.series
+    _bridge(values, length, extent, usable, series)
+    first, level = extent.first, extent.last_value
+    if options.differences:
+        for k in range(length - 1, 0, -1):
+            store(load(series, k) - load(series, k - 1), series, k)
+        store(splat(np.nan), series, 0)
+        _, first, _, _, level = measure(series, length)
+
+    # Regress x - level on z, the mean of neighbouring running sums, less its first term.
+    running = sum_z = sum_y = sum_zz = sum_zy = splat(0.0)
+    for k in range(1, length):
+        x = load(series, k)
+        inside = known(x) & (first < k)
+        y, z = where(inside, x - level, 0.0), where(inside, fma(0.5, x, running), 0.0)
+        running += where(inside, x, 0.0)
+        sum_z += z
+        sum_y += y
+        sum_zz, sum_zy = fma(z, z, sum_zz), fma(z, y, sum_zy)
+    count = extent.last - first
+    mean_z, mean_y = sum_z / count, sum_y / count
+    scatter = sum_zz - sum_z * mean_z
+    a = where(scatter > 0.0, (sum_z * mean_y - sum_zy) / scatter, 0.0)
+
+    # The curve is level + rise; working on the rise keeps the rounding of a large level out.
+    rise = (level + fma(a, mean_z, mean_y)) * _exprel(a) - level
+    change = -a * _exprel(-a)
+    growth, push = change + 1.0, change * level
+    variance, count = splat(0.0), splat(1.0)
+    at_last = beyond = splat(0.0)
+    for k in range(1, length):
+        started = first < k
+        rise = where(started, fma(rise, growth, push), rise)
+        observed = load(values, k) - (load(values, k - 1) if options.differences else splat(0.0))
+        counted = started & known(observed)
+        residual = where(counted, observed - level - rise, 0.0)
+        variance = fma(residual, residual, variance)
+        count += where(counted, 1.0, 0.0)
+        at_last = where(extent.last == k, rise, at_last)
+        beyond += where(extent.last < k, level + rise, 0.0)
+    base = level - at_last if options.anchor else level
+    for k in range(forecast.shape[0]):
+        rise = fma(rise, growth, push)
+        if options.differences:
+            beyond += level + rise
+            store(extent.last_value + beyond, forecast, k)
+        else:
+            store(base + rise, forecast, k)
+    if options.screen:
+        return where(_is_admissible(series, length, extent.last - first + 1.0), variance / count, np.nan)
+    return variance / count

@@ -1,0 +1,137 @@
+"""A Kalman filter of phase, frequency, drift and harmonics, with noise levels from its window.
+
+Drift and harmonic amplitudes are constant states. So a two-state filter runs over the data and
+over each of their regressors, and a regression on the innovations then gives them. That equals
+the full filter at a fraction of its cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastclock_kernels.algebra import pair, solve
+from fastclock_kernels.fitting.regressors import evaluate, regressor
+from fastclock_kernels.fitting.window import Extent, mean_rate
+from fastclock_kernels.fitting.workspace import Scratch
+from fastclock_kernels.jit import part
+from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, store, where
+
+FEWEST_TERMS = 8
+"""Second differences that a noise level needs."""
+
+LEAST_VARIANCE = 1e-6
+"""In ns^2: products give biases to the picosecond."""
+
+WANDER_FLOOR, WANDER_GUESS = 1e-4, 1e-3
+"""Random-walk over white frequency noise, per shortest lag squared: its least, and with no estimate."""
+
+VAGUE = 1e6
+"""The prior variance of the phase, and of its change over the window, in shortest-lag variances."""
+
+
+class Kalman(NamedTuple):
+    """Lengths in samples."""
+
+    lags: np.ndarray
+    """[group, model, 3]: the lags whose second differences give the three noise levels."""
+    nodes: np.ndarray
+    """[model, enough]: the ascending window positions that the filter visits, up to the last."""
+
+
+@part
+def _second_difference_variance(values: np.ndarray, length: int, lag: int, stride: int) -> Vector:
+    """About their mean, which drift causes. NaN if they are too few."""
+    count = first = second = splat(0.0)
+    for k in range(length - 1, 2 * lag - 1, -stride):
+        middle = load(values, k - lag)
+        bend = (load(values, k) - middle) - (middle - load(values, k - 2 * lag))
+        count += where(known(bend), 1.0, 0.0)
+        bend = where(known(bend), bend, 0.0)
+        first += bend
+        second = fma(bend, bend, second)
+    return where(count >= FEWEST_TERMS, (second - first * first / count) / (count - 1.0), np.nan)
+
+
+@part
+def _noise_levels(values: np.ndarray, length: int, lags: np.ndarray) -> tuple[Vector, Vector, Vector]:
+    """White phase r, white frequency q and random-walk frequency w, per sample.
+
+    Second differences at lag L have the variance 6 r + 2 q L + 2 w L^3 / 3.
+    """
+    short, middle, long = lags[0], lags[1], lags[2]
+    at_short = _second_difference_variance(values, length, short, short) + LEAST_VARIANCE
+    at_middle = _second_difference_variance(values, length, middle, 2 * short)
+    at_long = _second_difference_variance(values, length, long, 4 * short)
+    most = at_short / (2.0 * short)
+    q = larger(0.02 * most, smaller(0.99 * most, (at_middle - at_short) / (2.0 * (middle - short))))
+    r = (at_short - 2.0 * short * q) / 6.0
+    w = (at_long - 6.0 * r - 2.0 * long * q) * (1.5 / long / long / long)
+    scale = q / (short * short)
+    return r, q, where(known(w), larger(w, 0.0) + WANDER_FLOOR * scale, WANDER_GUESS * scale)
+
+
+@part
+def fit_kalman(
+    values: np.ndarray,
+    length: int,
+    extent: Extent,
+    lags: np.ndarray,
+    nodes: np.ndarray,
+    table: np.ndarray,
+    row: int,
+    size: int,
+    scratch: Scratch,
+    forecast: np.ndarray,
+) -> Vector:
+    """Fill `forecast`, and return the variance of a one-sample prediction.
+
+    From `row` on, `table` has the regressors over window and horizon, each scaled by the
+    prior standard deviation of its coefficient. Column `size` of the filter is the data.
+    """
+    states, innovations, matrix, vector = scratch
+    r, q, w = _noise_levels(values, length, lags)
+    rate = mean_rate(extent)
+    for i in range(size + 1):
+        store(splat(0.0), states, 2 * i)
+        store(splat(0.0), states, 2 * i + 1)
+        for j in range(i + 1):
+            store(splat(1.0 if i == j else 0.0), matrix, pair(i, j))
+    xx = VAGUE * (6.0 * r + 2.0 * lags[0] * q)
+    xy, yy = splat(0.0), xx / (lags[0] * length)
+    k = nodes[0]
+    for node in nodes:
+        dt, k = float(node - k), node
+        xx += dt * (2.0 * xy + dt * yy + q + w * (dt * dt / 3.0))
+        xy += dt * (yy + w * (dt / 2.0))
+        yy += dt * w
+        value = load(values, k) - fma(rate, k - extent.last, extent.last_value)
+        seen = known(value)
+        precision = where(seen, 1.0 / (xx + r), 0.0)
+        phase_gain, rate_gain = xx * precision, xy * precision
+        kept = where(seen, r * precision, 1.0)
+        xx, xy, yy = xx * kept, xy * kept, yy - xy * rate_gain
+        for i in range(size + 1):
+            frequency = load(states, 2 * i + 1)
+            phase = fma(dt, frequency, load(states, 2 * i))
+            news = (splat(regressor(table, row + k, i)) if i < size else where(seen, value, 0.0)) - phase
+            store(fma(phase_gain, news, phase), states, 2 * i)
+            store(fma(rate_gain, news, frequency), states, 2 * i + 1)
+            store(news, innovations, i)
+            news *= precision
+            for j in range(i + 1):
+                store(fma(news, load(innovations, j), load(matrix, pair(i, j))), matrix, pair(i, j))
+        if k == length - 1:
+            break
+
+    for i in range(size + 4):
+        store(load(matrix, pair(size, i)) if i < size else splat(0.0), vector, i)
+    solve(matrix, vector, size, 0.0)
+    phase = load(states, 2 * size) + rate * (length - 1 - extent.last)
+    frequency = load(states, 2 * size + 1) + rate
+    for i in range(size):
+        phase -= load(vector, i) * load(states, 2 * i)
+        frequency -= load(vector, i) * load(states, 2 * i + 1)
+    evaluate(table, row + length, size, vector, phase, forecast.shape[0], forecast)
+    for k in range(forecast.shape[0]):
+        store(fma(k + 1, frequency, load(forecast, k)) + extent.last_value, forecast, k)
+    return 2.0 * r + q

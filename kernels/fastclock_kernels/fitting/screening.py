@@ -1,0 +1,120 @@
+"""Spikes and phase jumps: mended in a window, and reported in a horizon.
+
+A vector test passes smooth clocks. Only the others take the robust test, one at a time.
+"""
+
+import numpy as np
+
+from fastclock_kernels.algebra import median, spread
+from fastclock_kernels.jit import part
+from fastclock_kernels.lanes import Mask, Vector, known, larger, load, splat, where
+
+FLOOR_NS = 10.0
+"""No smaller step is a fault."""
+
+SIGMAS = 8.0
+
+_NEIGHBOURS = 8  # steps on each side that give the rate across a jump
+
+# Rows of the scratch array.
+_AT, _VALUE, _SORTED, _FAULT = range(4)
+
+
+@part
+def is_rough(values: np.ndarray, length: int, rate: Vector, before: Vector) -> Mask:
+    """Whether any step is over half the floor from `rate`. `before` is the line's value at 0, or NaN."""
+    worst, line = splat(0.0), splat(0.0)
+    for k in range(length):
+        level = load(values, k) - line
+        worst = larger(abs(level - before), worst)
+        before = where(known(level), level, before)
+        line += rate
+    return worst > FLOOR_NS / 2
+
+
+@part
+def _collect(
+    values: np.ndarray, first: int, stop: int, lane: int, shift: int, work: np.ndarray, count: int
+) -> int:
+    """Append one clock's values to those in `work`."""
+    for k in range(first, stop):
+        if values[k, lane] == values[k, lane]:
+            work[_AT, count], work[_VALUE, count] = k + shift, values[k, lane]
+            count += 1
+    return count
+
+
+@part
+def _median_rate(work: np.ndarray, first: int, stop: int) -> float:
+    """Of the steps between the values from `first` up to `stop`, whose rates stay in `_SORTED`."""
+    for i in range(first + 1, stop):
+        work[_SORTED, i - first - 1] = (work[_VALUE, i] - work[_VALUE, i - 1]) / (
+            work[_AT, i] - work[_AT, i - 1]
+        )
+    return median(work[_SORTED], stop - first - 1)
+
+
+@part
+def _is_fault(work: np.ndarray, i: int, j: int, rate: float, sigma: float) -> bool:
+    """Whether the step from value i to value j is too far from `rate`.
+
+    Over a gap, noise adds up as its square root and a wandering rate in proportion.
+    """
+    span = work[_AT, j] - work[_AT, i]
+    excess = abs(work[_VALUE, j] - work[_VALUE, i] - rate * span)
+    return bool(excess > FLOOR_NS and excess > SIGMAS * sigma * np.sqrt(span) and excess > 2 * sigma * span)
+
+
+@part
+def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, work: np.ndarray) -> None:
+    """Drop one clock's spikes, and shift what precedes each jump to the level of what follows.
+
+    `flags` is 1 where the product declares a jump. A lone value at either end is dropped:
+    nothing yet tells a jump from a spike there.
+    """
+    count = _collect(values, 0, length, lane, 0, work, 0)
+    if count < 4:
+        return
+    rate = _median_rate(work, 0, count)
+    sigma = spread(work[_SORTED], count - 1, rate)
+    for i in range(1, count):
+        work[_FAULT, i] = _is_fault(work, i - 1, i, rate, sigma)
+    for i in range(1, count - 1):
+        if work[_FAULT, i] and work[_FAULT, i + 1] and not _is_fault(work, i - 1, i + 1, rate, sigma):
+            values[int(work[_AT, i]), lane] = np.nan
+            work[_FAULT, i] = work[_FAULT, i + 1] = 0.0
+    if flags.size:
+        for i in range(1, count):
+            for k in range(int(work[_AT, i - 1]) + 1, int(work[_AT, i]) + 1):
+                if flags[k, lane] == 1:
+                    work[_FAULT, i] = 2.0
+    if work[_FAULT, 1] == 1:
+        values[int(work[_AT, 0]), lane] = np.nan
+    if work[_FAULT, count - 1] == 1:
+        values[int(work[_AT, count - 1]), lane] = np.nan
+        work[_FAULT, count - 1] = 0.0
+    shift = 0.0
+    for i in range(count - 1, 0, -1):
+        if work[_FAULT, i]:
+            span = work[_AT, i] - work[_AT, i - 1]
+            reach = _NEIGHBOURS + int(span)
+            first, stop = (i - 1 - reach if i > reach else 0), (i + reach + 1 if i + reach < count else count)
+            shift += work[_VALUE, i] - work[_VALUE, i - 1] - span * _median_rate(work, first, stop)
+        values[int(work[_AT, i - 1]), lane] += shift
+
+
+@part
+def has_fault(window: np.ndarray, length: int, truth: np.ndarray, lane: int, work: np.ndarray) -> bool:
+    """Whether one clock steps away from its window's rate anywhere in the horizon."""
+    before = _collect(window, 0, length, lane, 0, work, 0)
+    count = _collect(truth, 0, truth.shape[0], lane, length, work, before)
+    if count < 4:
+        return False
+    rate = _median_rate(work, 0, count)
+    sigma = spread(work[_SORTED], count - 1, rate)
+    if before >= 4:
+        rate = _median_rate(work, 0, before)
+    found = False
+    for i in range(before if before else 1, count):
+        found |= _is_fault(work, i - 1, i, rate, sigma)
+    return found

@@ -1,0 +1,99 @@
+"""The weights on the simplex that minimise the remembered mean square error."""
+
+import numpy as np
+
+from fastclock_kernels.algebra import pair, solve
+from fastclock_kernels.jit import kernel, part
+from fastclock_kernels.lanes import WIDTH, bits, fma, known, larger, load, smaller, splat, store, where
+from fastclock_kernels.learning.losses import LEAST_LOSS
+from fastclock_kernels.learning.memory import Feedback, Memories, forget, remember
+
+RIDGE = 1e-9
+"""The least shrinkage: it keeps the matrix definite when two models make the same errors."""
+
+_ALL_AT_ONCE = 4
+
+
+@part
+def _minimise(
+    products: np.ndarray, variance: np.ndarray, shrinkage: float, work: np.ndarray, out: np.ndarray
+) -> None:
+    """Minimise v'Av/2 - sum(v) over v >= 0, and scale v to sum to 1.
+
+    A is `products` with its off-diagonal shrunk. Principal pivoting frees or fixes every
+    offending model at first, then only the first one (Murty's rule), which always ends.
+    """
+    models = out.shape[0]
+    matrix, free = work[0], work[1]
+    keep = 1.0 - (shrinkage if shrinkage > RIDGE else RIDGE)
+    for i in range(models):
+        store(where(known(load(variance, i)), 1.0, 0.0), free, i)
+    for attempt in range(_ALL_AT_ONCE + 20 * models):
+        for i in range(models):
+            active = load(free, i) > 0.0
+            for j in range(i):
+                both = active & (load(free, j) > 0.0)
+                store(where(both, keep * load(products, pair(i, j)), 0.0), matrix, pair(i, j))
+            store(larger(load(products, pair(i, i)), LEAST_LOSS), matrix, pair(i, i))
+            store(load(free, i), out, i)
+        solve(matrix, out, models, 0.0)
+        changed = splat(0.0) > 0.0
+        for i in range(models):
+            slope = splat(0.0)
+            for j in range(models):
+                slope = fma(load(products, pair(i, j) if j < i else pair(j, i)), load(out, j), slope)
+            active = load(free, i) > 0.0
+            gains = ~active & known(load(variance, i)) & (keep * slope < 1.0 - 1e-10)
+            flip = gains | (active & (load(out, i) < 0.0))
+            if attempt >= _ALL_AT_ONCE:
+                flip &= ~changed
+            store(where(flip, 1.0 - load(free, i), load(free, i)), free, i)
+            changed |= flip
+        if not bits(changed):
+            break
+    whole = splat(0.0)
+    for i in range(models):
+        store(larger(load(out, i), 0.0), out, i)
+        whole += load(out, i)
+    for i in range(models):
+        store(load(out, i) / whole, out, i)
+
+
+@kernel
+def weigh_by_variance(
+    feedback: Feedback, memories: Memories, shrinkage: float, clip: float, state: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts.
+
+    A segment whose summed mean square error is over `clip` times the remembered mean is scaled down
+    to that, so that one bad day does not fix the weights for months.
+    """
+    origins, tiles, models = feedback.variance.shape[:3]
+    pairs = feedback.lesson.shape[2]
+    news, sums = np.empty((pairs + 1, WIDTH)), np.empty((1, pairs + 1, WIDTH))
+    work = np.empty((2, pairs, WIDTH))
+    never = splat(0.0) > 0.0
+    for tile in range(tiles):
+        remember(memories, state[tile], news, never, sums)
+        for origin in range(origins):
+            if feedback.reset.size and bits(load(feedback.reset, origin, tile) > 0.0):
+                forget(state[tile], load(feedback.reset, origin, tile) > 0.0)
+                remember(memories, state[tile], news, never, sums)
+            trace = usual = splat(0.0)
+            for m in range(models):
+                trace += load(feedback.lesson, origin, tile, pair(m, m))
+                usual += load(sums, 0, pair(m, m))
+            scale = where(usual > 0.0, smaller(clip * usual / (load(sums, 0, pairs) * trace), 1.0), 1.0)
+            for p in range(pairs):
+                store(load(feedback.lesson, origin, tile, p) * scale, news, p)
+            store(splat(1.0), news, pairs)
+            remember(memories, state[tile], news, known(trace), sums)
+            _minimise(sums[0], feedback.variance[origin, tile], shrinkage, work, out[origin, tile])
+
+
+@kernel
+def best_weights(products: np.ndarray, allowed: np.ndarray, out: np.ndarray) -> None:
+    """For each tile, the weights that minimise w' products w among the models where `allowed` is not NaN."""
+    work = np.empty((2, products.shape[1], WIDTH))
+    for tile in range(products.shape[0]):
+        _minimise(products[tile], allowed[tile], 0.0, work, out[tile])

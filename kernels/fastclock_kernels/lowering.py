@@ -1,0 +1,196 @@
+"""The operations of `lanes`, as LLVM vector instructions.
+
+Left to itself, LLVM vectorises a loop over clocks through memory, with a scalar remainder
+that rounds differently. Explicit vectors stay in registers, and LLVM splits them to suit
+the processor.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, models, register_model
+
+from fastclock_kernels import lanes
+from fastclock_kernels.lanes import WIDTH
+
+_I1, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+_DOUBLES, _FLOATS, _FLAGS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.FloatType(), _I1))
+
+
+class LanesType(types.Type):
+    """Numba's type for a vector or a mask."""
+
+
+VECTOR, MASK = LanesType("fastclock.vector"), LanesType("fastclock.mask")
+
+
+@register_model(LanesType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, _DOUBLES if kind == VECTOR else _FLAGS)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, value, _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, WIDTH), None))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
+
+
+def _declare(function: Any, result: Callable[[Sequence[Any]], Any]) -> None:
+    class Template(AbstractTemplate):
+        def generic(self, args: Sequence[Any], _: Any) -> Any:
+            kind = result(args)
+            return None if kind is None else signature(kind, *args)
+
+    infer_global(function)(Template)
+
+
+def _define(function: Any, result: Any, build: Callable[..., Any], *patterns: Sequence[Any]) -> None:
+    """Register `build(builder, *values)`; numbers among the arguments become vectors."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
+        values = [
+            arg
+            if isinstance(kind, LanesType)
+            else _broadcast(builder, context.cast(builder, arg, kind, types.float64))
+            for arg, kind in zip(args, sig.args, strict=True)
+        ]
+        return build(builder, *values)
+
+    def matches(args: Sequence[Any], pattern: Sequence[Any]) -> bool:
+        return len(args) == len(pattern) and all(
+            isinstance(arg, wanted) if isinstance(wanted, type) else arg == wanted
+            for arg, wanted in zip(args, pattern, strict=True)
+        )
+
+    _declare(function, lambda args: result if any(matches(args, pattern) for pattern in patterns) else None)
+    for pattern in patterns:
+        lower_builtin(function, *pattern)(lower)
+
+
+def _instruction(name: str, *leading: str) -> Callable[..., Any]:
+    return lambda builder, *values: getattr(builder, name)(*leading, *values)
+
+
+def _intrinsic(name: str) -> Callable[..., Any]:
+    return lambda builder, *values: _call(builder, f"{name}.v{WIDTH}f64", _DOUBLES, *values)
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _sum(builder: Any, value: Any) -> Any:
+    for half in (4, 2, 1):
+        swapped = ir.Constant(ir.VectorType(_I32, WIDTH), [k ^ half for k in range(WIDTH)])
+        value = builder.fadd(value, builder.shuffle_vector(value, value, swapped))
+    return builder.extract_element(value, _I32(0))
+
+
+_NUMBER = types.Number
+_BINARY = (VECTOR, VECTOR), (VECTOR, _NUMBER), (_NUMBER, VECTOR)
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), VECTOR, _instruction(_code), *_BINARY)
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), MASK, _instruction("fcmp_ordered", _code), *_BINARY)
+for _name, _code in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}.items():
+    _define(getattr(operator, _name), MASK, _instruction(_code), (MASK, MASK))
+for _function, _code in {abs: "fabs", lanes.sqrt: "sqrt", lanes.exp: "exp", lanes.log: "log"}.items():
+    _define(_function, VECTOR, _intrinsic(_code), (VECTOR,))
+_define(operator.invert, MASK, lambda builder, mask: builder.xor(mask, _FLAGS([1] * WIDTH)), (MASK,))
+_define(operator.neg, VECTOR, _instruction("fneg"), (VECTOR,))
+_define(lanes.splat, VECTOR, lambda _, value: value, (_NUMBER,))
+_define(
+    lanes.where, VECTOR, _instruction("select"), *((MASK, *pair) for pair in (*_BINARY, (_NUMBER, _NUMBER)))
+)
+_define(lanes.fma, VECTOR, _intrinsic("fmuladd"), *((*pair, VECTOR) for pair in _BINARY))
+_define(lanes.larger, VECTOR, _pick(">"), *_BINARY)
+_define(lanes.smaller, VECTOR, _pick("<"), *_BINARY)
+_define(lanes.known, MASK, lambda builder, value: builder.fcmp_ordered("ord", value, value), (VECTOR,))
+_define(lanes.total, types.float64, _sum, (VECTOR,))
+_define(lanes.bits, types.int64, lambda b, mask: b.zext(b.bitcast(mask, ir.IntType(WIDTH)), _I64), (MASK,))
+
+_declare(lanes.lane, lambda _: types.float64)
+lower_builtin(lanes.lane, VECTOR, types.Integer)(lambda _, builder, __, args: builder.extract_element(*args))
+
+
+def _access(function: Any, dtype: Any, *, stores: bool, ragged: bool) -> None:
+    """Register a load or a store. A ragged one indexes the last axis too, and stops at its end."""
+
+    def result(args: Sequence[Any]) -> Any:
+        array, *index = args[stores:]
+        fits = isinstance(array, types.Array) and (array.layout, array.dtype) == ("C", dtype)
+        if fits and len(index) == array.ndim - (not ragged) and (not stores or args[0] == VECTOR):
+            return types.none if stores else VECTOR
+        return None
+
+    def lower(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
+        pointer, room = _locate(
+            context, builder, sig.args[stores:], args[stores:], context.enable_boundscheck
+        )
+        kind, suffix = (_DOUBLES, "f64") if dtype == types.float64 else (_FLOATS, "f32")
+        pointer = builder.bitcast(pointer, kind.as_pointer())
+        inside = builder.icmp_signed(
+            "<", ir.VectorType(_I64, WIDTH)(list(range(WIDTH))), _broadcast(builder, room)
+        )
+        if not stores and ragged:
+            missing = _DOUBLES([float("nan")] * WIDTH)
+            return _call(builder, f"masked.load.v{WIDTH}{suffix}.p0", kind, pointer, _I32(4), inside, missing)
+        if not stores:
+            return builder.load(pointer, align=8)
+        if ragged:
+            value = builder.fptrunc(args[0], kind)
+            _call(
+                builder, f"masked.store.v{WIDTH}{suffix}.p0", ir.VoidType(), value, pointer, _I32(4), inside
+            )
+        else:
+            builder.store(args[0], pointer, align=8)
+        return context.get_dummy_value()
+
+    _declare(function, result)
+    lower_builtin(function, types.VarArg(types.Any))(lower)
+
+
+def _locate(
+    context: Any, builder: Any, kinds: Sequence[Any], args: Sequence[Any], check: bool
+) -> tuple[Any, Any]:
+    """A pointer to array[index], and how many elements are left along the last axis."""
+    array = context.make_array(kinds[0])(context, builder, args[0])
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    index = [
+        context.cast(builder, arg, kind, types.intp) for arg, kind in zip(args[1:], kinds[1:], strict=True)
+    ]
+    if len(index) < len(shape):
+        shape[-1] = _I64(WIDTH)
+        index.append(_I64(0))
+    offset = _I64(0)
+    for axis, (length, position) in enumerate(zip(shape, index, strict=True)):
+        if check:
+            cgutils.do_boundscheck(context, builder, position, length, axis)
+        offset = builder.add(builder.mul(offset, length), position)
+    return builder.gep(array.data, [offset]), builder.sub(shape[-1], index[-1])
+
+
+_access(lanes.load, types.float64, stores=False, ragged=False)
+_access(lanes.store, types.float64, stores=True, ragged=False)
+_access(lanes.load_columns, types.float64, stores=False, ragged=True)
+_access(lanes.store_columns, types.float32, stores=True, ragged=True)
+_declare(lanes.prefetch, lambda _: types.none)
+
+
+@lower_builtin(lanes.prefetch, types.VarArg(types.Any))
+def _prefetch(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
+    pointer = builder.bitcast(_locate(context, builder, sig.args, args, False)[0], cgutils.voidptr_t)
+    _call(builder, "prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(2), _I32(1))  # read, to L2, data
+    return context.get_dummy_value()

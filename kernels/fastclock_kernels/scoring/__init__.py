@@ -1,0 +1,1 @@
+"""From weights and error products to the numbers in a study and its summary."""
