@@ -15,7 +15,7 @@ from fastclock_kernels.lanes import WIDTH, empty, zeros
 from fastclock_kernels.learning import online
 from fastclock_kernels.learning.losses import Rules, weigh_by_losses
 from fastclock_kernels.learning.memory import Feedback
-from fastclock_kernels.learning.min_variance import weigh_by_variance
+from fastclock_kernels.learning.min_variance import Variance, weigh_by_variance
 from fastclock_kernels.tally import Tally
 
 _GROUP = 128  # schemes that share one history; several groups keep several threads busy
@@ -55,11 +55,11 @@ class LossLearner(Learner):
 class VarianceLearner(Learner):
     def __init__(self, scheme: Scheme, plan: Plan) -> None:
         self._memories, _ = build_memories([scheme.options], plan.origins)
-        self._shrinkage, self._clip = float(scheme.options["shrinkage"]), float(scheme.options["clip"])
+        self._how = Variance(*(float(scheme.options[key]) for key in Variance._fields))
         self._state = zeros(plan.tiling.count, plan.pairs + 1, slots(self._memories))
 
     def weigh(self, feedback: Feedback, first: int, out: np.ndarray) -> None:
-        weigh_by_variance(feedback, self._memories, self._shrinkage, self._clip, self._state, out[0])
+        weigh_by_variance(feedback, self._memories, self._how, self._state, out[0])
 
 
 class OnlineLearner(Learner):

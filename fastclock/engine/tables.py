@@ -8,7 +8,7 @@ from fastclock.support.times import HOUR, MINUTE, format_duration
 from fastclock_kernels.fitting.workspace import KALMAN, LEAST_SQUARES
 
 # Prior standard deviations of the Kalman filter's constant states. They matter in its first days only.
-DRIFT_NS_PER_H2 = 0.02
+DRIFT_NS_PER_H2 = 0.01
 HARMONIC_NS = 0.4  # of the first; the k-th has 1 / k^2 of it
 
 
@@ -55,10 +55,10 @@ def _waves(ages: np.ndarray, cycles_per_sample: float) -> list[np.ndarray]:
 
 
 def noise_lags(length: int, interval: int, period: int) -> tuple[int, int, int]:
-    """About 15 min, 90 min and one orbit, at which the harmonics cancel."""
+    """About 15 min, 1 h and one orbit, at which the harmonics cancel."""
     short = max(1, min(round(15 * MINUTE / interval), length // 48))
-    middle = max(2 * short, min(6 * short, length // 8))
-    long = round(period / interval) if period > 2 * middle * interval else 8 * middle
+    middle = max(2 * short, min(4 * short, length // 8))
+    long = round(period / interval) if period > 2 * middle * interval else 12 * middle
     return short, middle, max(2 * middle, min(long, length // 4))
 
 

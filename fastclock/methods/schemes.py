@@ -45,8 +45,9 @@ def _memory(default: str = "harmonic", decay: float = 0.95) -> dict[str, Option]
     }
 
 
-def _variance(decay: float, shrinkage: float, clip: float) -> dict[str, Option]:
-    return {**_memory("exponential", decay), "shrinkage": number(shrinkage, 0, 1), "clip": number(clip, 1)}
+def _variance(decay: float, shrinkage: float, clip: float, prior: float) -> dict[str, Option]:
+    own = {"shrinkage": number(shrinkage, 0, 1), "clip": number(clip, 1), "prior": number(prior, 0, 1e6)}
+    return {**_memory("exponential", decay), **own}
 
 
 _POWER = {**_memory(), "exponent": number(1.0, 0, 100, above=True), "cap": number(math.inf, 1)}
@@ -64,8 +65,8 @@ SCHEMES: dict[str, tuple[Family, int, dict[str, Option]]] = {
     "bates_granger": (Family.LOSSES, losses.INVERSE_LOSS, _POWER),
     "inverse_rank": (Family.LOSSES, losses.INVERSE_RANK, _POWER),
     "leader": (Family.LOSSES, losses.LEADER, _memory()),
-    "min_variance": (Family.VARIANCE, 0, _variance(0.98, 0.05, math.inf)),
-    "ensemble": (Family.VARIANCE, 0, _variance(0.99, 0.02, 3.0)),
+    "min_variance": (Family.VARIANCE, 0, _variance(0.98, 0.05, math.inf, 0)),
+    "ensemble": (Family.VARIANCE, 0, _variance(0.98, 0.01, 3.0, 8)),
     "ewa": (Family.ONLINE, online.EXPONENTIAL, _EXPONENTIAL),
     "mlpoly": (Family.ONLINE, online.ML_POLY, {"gradient": switch(True)}),
     "boa": (Family.ONLINE, online.BOA, {"gradient": switch(True)}),

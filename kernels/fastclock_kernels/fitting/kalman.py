@@ -16,13 +16,13 @@ from fastclock_kernels.fitting.workspace import Scratch
 from fastclock_kernels.jit import part
 from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, store, where
 
-FEWEST_TERMS = 8
-"""Second differences that a noise level needs."""
+FEWEST_TERMS, FEWEST_SHORT_TERMS = 8, 2
+"""Second differences that a lag needs. Without the shortest lag, the filter sits out."""
 
 LEAST_VARIANCE = 1e-6
 """In ns^2: products give biases to the picosecond."""
 
-WANDER_FLOOR, WANDER_GUESS = 1e-4, 1e-3
+WANDER_FLOOR, WANDER_GUESS = 5e-5, 1e-3
 """Random-walk over white frequency noise, per shortest lag squared: its least, and with no estimate."""
 
 VAGUE = 1e6
@@ -39,7 +39,9 @@ class Kalman(NamedTuple):
 
 
 @part
-def _second_difference_variance(values: np.ndarray, length: int, lag: int, stride: int) -> Vector:
+def _second_difference_variance(
+    values: np.ndarray, length: int, lag: int, stride: int, fewest: int
+) -> Vector:
     """About their mean, which drift causes. NaN if they are too few."""
     count = first = second = splat(0.0)
     for k in range(length - 1, 2 * lag - 1, -stride):
@@ -49,7 +51,7 @@ def _second_difference_variance(values: np.ndarray, length: int, lag: int, strid
         bend = where(known(bend), bend, 0.0)
         first += bend
         second = fma(bend, bend, second)
-    return where(count >= FEWEST_TERMS, (second - first * first / count) / (count - 1.0), np.nan)
+    return where(count >= fewest, (second - first * first / count) / (count - 1.0), np.nan)
 
 
 @part
@@ -59,11 +61,11 @@ def _noise_levels(values: np.ndarray, length: int, lags: np.ndarray) -> tuple[Ve
     Second differences at lag L have the variance 6 r + 2 q L + 2 w L^3 / 3.
     """
     short, middle, long = lags[0], lags[1], lags[2]
-    at_short = _second_difference_variance(values, length, short, short) + LEAST_VARIANCE
-    at_middle = _second_difference_variance(values, length, middle, 2 * short)
-    at_long = _second_difference_variance(values, length, long, 4 * short)
+    at_short = _second_difference_variance(values, length, short, short, FEWEST_SHORT_TERMS) + LEAST_VARIANCE
+    at_middle = _second_difference_variance(values, length, middle, 2 * short, FEWEST_TERMS)
+    at_long = _second_difference_variance(values, length, long, 4 * short, FEWEST_TERMS)
     most = at_short / (2.0 * short)
-    q = larger(0.02 * most, smaller(0.99 * most, (at_middle - at_short) / (2.0 * (middle - short))))
+    q = larger(0.02 * most, smaller((at_middle - at_short) / (2.0 * (middle - short)), 0.99 * most))
     r = (at_short - 2.0 * short * q) / 6.0
     w = (at_long - 6.0 * r - 2.0 * long * q) * (1.5 / long / long / long)
     scale = q / (short * short)

@@ -1,10 +1,24 @@
 """The weights on the simplex that minimise the remembered mean square error."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.jit import kernel, part
-from fastclock_kernels.lanes import WIDTH, bits, fma, known, larger, load, smaller, splat, store, where
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Vector,
+    bits,
+    fma,
+    known,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    where,
+)
 from fastclock_kernels.learning.losses import LEAST_LOSS
 from fastclock_kernels.learning.memory import Feedback, Memories, forget, remember
 
@@ -12,6 +26,15 @@ RIDGE = 1e-9
 """The least shrinkage: it keeps the matrix definite when two models make the same errors."""
 
 _ALL_AT_ONCE = 4
+
+
+class Variance(NamedTuple):
+    shrinkage: float
+    clip: float
+    """A segment whose summed mean square error is over this many times the remembered mean is
+    scaled down to that, so that one bad day does not fix the weights for months."""
+    prior: float
+    """How many segments' worth of trust the last model starts with."""
 
 
 @part
@@ -59,15 +82,22 @@ def _minimise(
         store(load(out, i) / whole, out, i)
 
 
+@part
+def _favour_last(weights: np.ndarray, variance: np.ndarray, share: Vector) -> None:
+    """Move `share` of the weight to the last model that runs."""
+    left = share
+    for m in range(weights.shape[0] - 1, -1, -1):
+        gift = where(known(load(variance, m)), left, 0.0)
+        store(fma(load(weights, m), 1.0 - share, gift), weights, m)
+        left -= gift
+
+
 @kernel
 def weigh_by_variance(
-    feedback: Feedback, memories: Memories, shrinkage: float, clip: float, state: np.ndarray, out: np.ndarray
+    feedback: Feedback, memories: Memories, how: Variance, state: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts.
-
-    A segment whose summed mean square error is over `clip` times the remembered mean is scaled down
-    to that, so that one bad day does not fix the weights for months.
-    """
+    """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts."""
+    shrinkage, clip, prior = how
     origins, tiles, models = feedback.variance.shape[:3]
     pairs = feedback.lesson.shape[2]
     news, sums = np.empty((pairs + 1, WIDTH)), np.empty((1, pairs + 1, WIDTH))
@@ -89,6 +119,9 @@ def weigh_by_variance(
             store(splat(1.0), news, pairs)
             remember(memories, state[tile], news, known(trace), sums)
             _minimise(sums[0], feedback.variance[origin, tile], shrinkage, work, out[origin, tile])
+            if prior > 0:
+                share = prior / (prior + load(sums, 0, pairs))
+                _favour_last(out[origin, tile], feedback.variance[origin, tile], share)
 
 
 @kernel
