@@ -101,12 +101,15 @@ def _names(dataset: xr.Dataset) -> list[str]:
 def _grid(dataset: xr.Dataset) -> tuple[Grid, np.ndarray | None]:
     """The grid and, unless time is that very grid, each of its rows' position along time, or -1."""
     time = dataset["time"].to_numpy()
-    if time.dtype.kind != "M" or np.isnat(time).any():
+    if time.dtype.kind != "M" or np.isnat(time[0]):
         raise FastclockError("time must be a coordinate of datetime64 values, without a time zone or NaT")
     epochs = time.astype("M8[ns]", copy=False).view(np.int64)
-    steps = np.diff(epochs)
-    if not steps.size or steps.min() == steps.max() > 0:
-        return Grid(int(epochs[0]), int(steps[0]) if steps.size else SECOND, epochs.size), None
+    step = int(epochs[1]) - int(epochs[0]) if epochs.size > 1 else SECOND
+    # In pieces that stay in cache: this check is the one part of a backtest that no thread shares.
+    if step > 0 and all((np.diff(epochs[k : k + 32769]) == step).all() for k in range(0, epochs.size, 32768)):
+        return Grid(int(epochs[0]), step, epochs.size), None
+    if np.isnat(time).any():
+        raise FastclockError("time holds NaT; drop those epochs")
     epochs = (epochs + 500) // 1000 * 1000  # times decoded from floats are a little off
     ordered = np.sort(epochs)
     if (repeated := ordered[1:] == ordered[:-1]).any():

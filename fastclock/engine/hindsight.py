@@ -35,7 +35,7 @@ def hindsight_weights(
             products, current = _counted(scores), empty(*scores.status.shape[:2])
             combination_rms(products, np.repeat(weights[None], len(products), axis=0), current)
             summed += (products / np.maximum(current, 1e-9)[:, :, None]).sum(axis=0)
-        best_weights(summed, single, weights)
+        best_weights(summed, single, empty(2, plan.pairs), weights)
     return {BEST_MODEL: single, BEST_WEIGHTS: weights}
 
 

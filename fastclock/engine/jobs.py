@@ -25,7 +25,7 @@ def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool) -> int
     by_results = _RESULT_BYTES // (8 * lanes * values * len(plan.fits))
     size = min(by_results, _SAMPLE_BYTES // (8 * lanes * plan.step))
     # Successive blocks share the longest window, which should not be most of either.
-    size = max(size, min(2 * plan.lookback // plan.step, _COARSER * by_results), 1)
+    size = max(size, min(4 * plan.lookback // plan.step, _COARSER * by_results), 1)
     return size * (_COARSER if remote else 1)
 
 

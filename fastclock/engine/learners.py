@@ -57,9 +57,10 @@ class VarianceLearner(Learner):
         self._memories, _ = build_memories([scheme.options], plan.origins)
         self._how = Variance(*(float(scheme.options[key]) for key in Variance._fields))
         self._state = zeros(plan.tiling.count, plan.pairs + 1, slots(self._memories))
+        self._room = zeros(4, plan.pairs + 1)
 
     def weigh(self, feedback: Feedback, first: int, out: np.ndarray) -> None:
-        weigh_by_variance(feedback, self._memories, self._how, self._state, out[0])
+        weigh_by_variance(feedback, self._memories, self._how, self._state, self._room, out[0])
 
 
 class OnlineLearner(Learner):

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastclock.engine.plan import Plan
 from fastclock.support.errors import FastclockError
-from fastclock_kernels.fitting.segments import Design, Kept
+from fastclock_kernels.fitting.layout import Design, Kept
 
 
 def run_own_models(plan: Plan, design: Design, kept: Kept, variance: np.ndarray) -> None:

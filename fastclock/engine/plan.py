@@ -14,7 +14,7 @@ from fastclock.support.errors import FastclockError
 from fastclock.support.times import DAY, HOUR, MINUTE, format_duration
 from fastclock_kernels.fitting.common_steps import LOOKBACK
 from fastclock_kernels.fitting.kalman import Kalman
-from fastclock_kernels.fitting.segments import Design
+from fastclock_kernels.fitting.layout import Design
 from fastclock_kernels.fitting.workspace import KALMAN
 from fastclock_kernels.status import FEWEST_VALUES
 
@@ -115,7 +115,7 @@ class Plan:
         on_grid = [
             length // self.grid.interval for length in _ROUND_LENGTHS if length % self.grid.interval == 0
         ]
-        return [mark for mark in on_grid if mark < self.horizon][-5:]
+        return [mark for mark in on_grid if mark < self.horizon][-3:]
 
     def _window(self, model: Model, fit: int) -> int:
         if model.fit is not None:
@@ -123,6 +123,7 @@ class Plan:
         return max(fit, KALMAN_FIT // self.grid.interval, 96) if model.kernel == KALMAN else fit
 
     def _design(self, fit: int, lengths: list[int], variance: bool) -> Design:
+        short = max(FEWEST_VALUES, LEVEL_ABOVE // self.grid.interval)
         windows = list(dict.fromkeys([fit, *lengths]))
         found = [
             [
@@ -151,7 +152,7 @@ class Plan:
             np.ascontiguousarray(packed.transpose(0, 2, 1, 3)),
             sizes,
             self.tiling.tiles,
-            LEVEL_ABOVE // self.grid.interval,
+            np.array([short, *sorted(length for length in windows if length > short)]),
             self.screen,
             variance,
             self.datum,

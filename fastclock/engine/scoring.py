@@ -10,10 +10,13 @@ from fastclock.engine.own_models import run_own_models
 from fastclock.engine.plan import Plan
 from fastclock.engine.vehicles import Vehicles
 from fastclock_kernels.fitting.common_steps import find_common_steps
+from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.products import Scores, rescore
-from fastclock_kernels.fitting.segments import Block, Design, Kept, Room, fit_and_score, regroup
+from fastclock_kernels.fitting.regressors import BATCH
+from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.workspace import Scratch
-from fastclock_kernels.lanes import empty
+from fastclock_kernels.lanes import empty, zeros
+from fastclock_kernels.regrouping import regroup
 from fastclock_kernels.scoring.errors import remove_medians
 
 
@@ -56,9 +59,11 @@ class Scorer:
             assert self.source
             bias, flags = self.source.read(job.rows.start, job.rows.stop)
         panels = self._panels(bias)
-        steps = np.zeros((tiling.bounds.size - 1, len(bias)) if plan.common_steps else (0, 0))
+        steps = np.zeros((tiling.bounds.size - 1, len(bias) * plan.common_steps))
         if plan.common_steps:
-            find_common_steps(panels, tiling.bounds, steps)
+            find_common_steps(
+                panels, tiling.bounds, empty(tiling.count), np.empty(tiling.columns.size), steps
+            )
         tenure = np.empty((0, 0, 0, 0))
         if self.vehicles:
             tenure = tiling.spread(
@@ -97,7 +102,7 @@ class Scorer:
             empty(*some, models, own),
         )
         streams = not plan.tiling.regrouped and plan.step <= design.windows[0] + plan.horizon
-        fit_and_score(block, design, plan.filters[k], _room(design), 1 if streams else shape[0], scores, kept)
+        fit_and_score(block, design, plan.filters[k], _room(design), bool(streams), scores, kept)
         if not kept.truth.size:
             return Scored(job.origins, scores)
         if own:
@@ -115,7 +120,7 @@ def errors_of(plan: Plan, forecast: np.ndarray, truth: np.ndarray) -> np.ndarray
     """One predictor's errors, [origin, tile, epoch, lane], without the datum if the study removes it."""
     errors: np.ndarray = np.ascontiguousarray(forecast - truth)
     if plan.datum:
-        remove_medians(errors, plan.tiling.bounds)
+        remove_medians(errors, plan.tiling.bounds, np.empty(plan.tiling.columns.size))
     return errors
 
 
@@ -125,10 +130,23 @@ def model_errors(plan: Plan, forecasts: np.ndarray, truth: np.ndarray) -> np.nda
 
 def _room(design: Design) -> Room:
     length, horizon, size = int(design.windows.max()), int(design.marks[-1]), int(design.sizes.max())
-    rows = max(length, horizon, 2 * size + 2)
-    scratch = Scratch(empty(rows), empty(rows), empty((size + 1) * (size + 2) // 2), empty(size + 4))
+    rows = max(length, horizon, BATCH * (size + 1) + 2)
+    scratch = Scratch(
+        zeros(rows),
+        zeros(rows),
+        empty((size + 1) * (size + 2) // 2),
+        empty(size + 4),
+        np.empty(length, np.int64),
+    )
     forecasts = empty(len(design.models), horizon)
     forecasts[...] = np.nan
     return Room(
-        empty(length), empty(rows), empty(horizon), forecasts, np.empty((4, length + horizon)), scratch
+        empty(length),
+        empty(int(design.long[-1])),
+        empty(design.long.size, 2),
+        empty(rows),
+        empty(horizon),
+        forecasts,
+        np.empty((4, length + horizon)),
+        scratch,
     )

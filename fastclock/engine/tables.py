@@ -1,5 +1,7 @@
 """The fixed regressors of each model, and the Kalman filter's schedule."""
 
+import math
+
 import numpy as np
 
 from fastclock.methods.models import Model
@@ -10,6 +12,9 @@ from fastclock_kernels.fitting.workspace import KALMAN, LEAST_SQUARES
 # Prior standard deviations of the Kalman filter's constant states. They matter in its first days only.
 DRIFT_NS_PER_H2 = 0.01
 HARMONIC_NS = 0.4  # of the first; the k-th has 1 / k^2 of it
+
+# (up to this age, the filter takes one sample in this time); it takes the newest 24 in any case
+_THINNING = (2 * HOUR, 5 * MINUTE), (12 * HOUR, 30 * MINUTE), (48 * HOUR, HOUR), (math.inf, 90 * MINUTE)
 
 
 def regressors(model: Model, length: int, horizon: int, interval: int, period: int) -> np.ndarray:
@@ -67,15 +72,6 @@ def filter_nodes(length: int, interval: int) -> np.ndarray:
     ages, age = [], 0
     while age < length:
         ages.append(age)
-        elapsed = age * interval
-        spacing = (
-            0
-            if len(ages) <= 24
-            else 5 * MINUTE
-            if elapsed < 2 * HOUR
-            else 30 * MINUTE
-            if elapsed < 24 * HOUR
-            else HOUR
-        )
+        spacing = next(spacing for until, spacing in _THINNING if age * interval < until) * (len(ages) > 24)
         age += max(1, spacing // interval)
     return length - 1 - np.array(ages[::-1])

@@ -12,7 +12,7 @@ from fastclock.support.times import DAY
 from fastclock_kernels.fitting.workspace import EXTERNAL, GREY, KALMAN, LEAST_SQUARES
 
 MOST_MODELS = 64
-KALMAN_FIT = 7 * DAY
+KALMAN_FIT = 5 * DAY
 
 
 @dataclass(frozen=True)

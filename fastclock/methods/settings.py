@@ -21,7 +21,6 @@ PRESETS = {
         [
             "linear",
             "linear:fit=24h,anchor=true",
-            "quadratic:fit=48h,harmonics=2,anchor=true",
             "linear:fit=96h,harmonics=2,diff=true",
             "kalman",
         ],

@@ -19,6 +19,7 @@ from fastclock.support.errors import FastclockError
 from fastclock.support.times import SECOND
 from fastclock_kernels import status
 from fastclock_kernels.lanes import WIDTH
+from fastclock_kernels.regrouping import restore_order
 from fastclock_kernels.scoring.combine import score_predictors
 
 _MOST_SCHEMES = 2000
@@ -110,7 +111,9 @@ class StudyRun:
         score_predictors(scored.scores.variance, scored.scores.products, weights, *floats)
         if tiling.regrouped:
             for name, wide in zip(_FLOATS, floats, strict=True):
-                wide.take(tiling.lanes, axis=-1, out=arrays[name], mode="clip")
+                restore_order(
+                    wide.reshape(-1, wide.shape[-1]), tiling.lanes, arrays[name].reshape(-1, tiling.clocks)
+                )
         arrays["status"][...] = tiling.gather(scored.scores.status)
         if self.plan.datum or self.published:
             self._score_explicitly(scored, weights, arrays)

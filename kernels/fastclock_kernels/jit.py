@@ -18,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: NaN means missing, and a fixed order of operations keeps results the same
 # however the work is divided.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 @functools.cache
@@ -31,7 +31,11 @@ def _fingerprint(folder: Path) -> str:
 
 
 def kernel(function: F) -> F:
-    """Compile an entry point on first use: serial, free of the GIL, cached where possible."""
+    """Compile an entry point on first use: serial, free of the GIL, cached where possible.
+
+    Counting references to array views would cost a tenth of the time. Without it, a kernel
+    can neither allocate nor return an array.
+    """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # Numba names the cache after the function, and notices changes to its own file only.
@@ -44,11 +48,8 @@ def kernel(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """Compile a function that only kernels call.
-
-    It does without reference counting, so it can neither allocate nor return an array.
-    """
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    """Compile a function that only kernels call."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True}
     compiled = numba.njit(**options)(function)
     if template := getattr(compiled, "get_call_template", None):
         # Numba would compile it again for every constant that it is called with.

@@ -15,14 +15,15 @@ _STANDARD_ERRORS = 5.0
 
 
 @kernel
-def find_common_steps(bias: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
+def find_common_steps(
+    bias: np.ndarray, bounds: np.ndarray, excess: np.ndarray, found: np.ndarray, out: np.ndarray
+) -> None:
     """out[system, row]: the shared step into that row, or 0. It depends on no later row.
 
     `bias` is [tile, row, lane], and system s has the tiles from bounds[s] up to bounds[s + 1].
-    A clock's step counts against the median of its three steps before.
+    A clock's step counts against the median of its three steps before. `excess` and `found` are
+    room for a value in each lane, by tile and flat.
     """
-    excess = np.empty((bias.shape[0], WIDTH))
-    found = np.empty(bias.shape[0] * WIDTH)
     for system in range(bounds.size - 1):
         for row in range(LOOKBACK, bias.shape[1]):
             present = up = down = splat(0.0)

@@ -51,8 +51,10 @@ def _exprel(a: Vector) -> Vector:
 @part
 def _is_admissible(series: np.ndarray, length: int, count: Vector) -> Mask:
     """Whether every ratio of neighbours is within exp(+-2 / (count + 1))."""
-    power = 2.0 / (count + 1.0)
+    power = 0.125 / (count + 1.0)  # small enough for the series; four squarings follow
     limit = fma(power, _exprel(power), splat(1.0))
+    for _ in range(4):
+        limit *= limit
     fails = count < 0.0
     for k in range(1, length):
         a, b = load(series, k - 1), load(series, k)
@@ -112,13 +114,17 @@ def fit_grey(
         at_last = where(extent.last == k, rise, at_last)
         beyond += where(extent.last < k, level + rise, 0.0)
     base = level - at_last if options.anchor else level
+    # Even and odd epochs advance apart, two samples at a time, so that neither waits for the other.
+    rise = fma(rise, growth, push)
+    following = fma(rise, growth, push)
+    growth, push = growth * growth, fma(push, growth, push)
     for k in range(forecast.shape[0]):
-        rise = fma(rise, growth, push)
         if options.differences:
             beyond += level + rise
             store(extent.last_value + beyond, forecast, k)
         else:
             store(base + rise, forecast, k)
+        rise, following = following, fma(rise, growth, push)
     if options.screen:
         return where(_is_admissible(series, length, extent.last - first + 1.0), variance / count, np.nan)
     return variance / count

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
-from fastclock_kernels.fitting.regressors import evaluate, regressor
+from fastclock_kernels.fitting.regressors import BATCH, add_products, evaluate, regressor
 from fastclock_kernels.fitting.window import Extent, mean_rate
 from fastclock_kernels.fitting.workspace import Scratch
 from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, store, where
+from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, sqrt, store, where
 
 FEWEST_TERMS, FEWEST_SHORT_TERMS = 8, 2
 """Second differences that a lag needs. Without the shortest lag, the filter sits out."""
@@ -63,7 +63,7 @@ def _noise_levels(values: np.ndarray, length: int, lags: np.ndarray) -> tuple[Ve
     short, middle, long = lags[0], lags[1], lags[2]
     at_short = _second_difference_variance(values, length, short, short, FEWEST_SHORT_TERMS) + LEAST_VARIANCE
     at_middle = _second_difference_variance(values, length, middle, 2 * short, FEWEST_TERMS)
-    at_long = _second_difference_variance(values, length, long, 4 * short, FEWEST_TERMS)
+    at_long = _second_difference_variance(values, length, long, 6 * short, FEWEST_TERMS)
     most = at_short / (2.0 * short)
     q = larger(0.02 * most, smaller((at_middle - at_short) / (2.0 * (middle - short)), 0.99 * most))
     r = (at_short - 2.0 * short * q) / 6.0
@@ -90,7 +90,7 @@ def fit_kalman(
     From `row` on, `table` has the regressors over window and horizon, each scaled by the
     prior standard deviation of its coefficient. Column `size` of the filter is the data.
     """
-    states, innovations, matrix, vector = scratch
+    states, innovations, matrix, vector, _ = scratch
     r, q, w = _noise_levels(values, length, lags)
     rate = mean_rate(extent)
     for i in range(size + 1):
@@ -100,7 +100,7 @@ def fit_kalman(
             store(splat(1.0 if i == j else 0.0), matrix, pair(i, j))
     xx = VAGUE * (6.0 * r + 2.0 * lags[0] * q)
     xy, yy = splat(0.0), xx / (lags[0] * length)
-    k = nodes[0]
+    k, waiting = nodes[0], 0
     for node in nodes:
         dt, k = float(node - k), node
         xx += dt * (2.0 * xy + dt * yy + q + w * (dt * dt / 3.0))
@@ -112,16 +112,18 @@ def fit_kalman(
         phase_gain, rate_gain = xx * precision, xy * precision
         kept = where(seen, r * precision, 1.0)
         xx, xy, yy = xx * kept, xy * kept, yy - xy * rate_gain
+        scale, value = sqrt(precision), where(seen, value, 0.0)
         for i in range(size + 1):
             frequency = load(states, 2 * i + 1)
             phase = fma(dt, frequency, load(states, 2 * i))
-            news = (splat(regressor(table, row + k, i)) if i < size else where(seen, value, 0.0)) - phase
+            news = (splat(regressor(table, row + k, i)) if i < size else value) - phase
             store(fma(phase_gain, news, phase), states, 2 * i)
             store(fma(rate_gain, news, frequency), states, 2 * i + 1)
-            store(news, innovations, i)
-            news *= precision
-            for j in range(i + 1):
-                store(fma(news, load(innovations, j), load(matrix, pair(i, j))), matrix, pair(i, j))
+            store(news * scale, innovations, waiting * (size + 1) + i)
+        waiting += 1
+        if waiting == BATCH or k == length - 1:
+            add_products(innovations, waiting, size + 1, 1.0, matrix)
+            waiting = 0
         if k == length - 1:
             break
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
-from fastclock_kernels.fitting.regressors import evaluate, project, regressor
+from fastclock_kernels.fitting.regressors import BATCH, add_products, evaluate, project, regressor
 from fastclock_kernels.fitting.window import Extent
 from fastclock_kernels.fitting.workspace import Options, Scratch
 from fastclock_kernels.jit import part
@@ -29,26 +29,28 @@ def fit_least_squares(
     window, then what each adds to the bias over window and horizon. The normal matrix is thus
     the identity, less the rows of the missing values.
     """
-    series, curve, matrix, vector = scratch
+    series, curve, matrix, vector, rows = scratch
     for i in range(size):
         for j in range(i + 1):
             store(splat(1.0 if i == j else 0.0), matrix, pair(i, j))
-    gaps = False
-    before = extent.last_value
+    gaps, before = 0, extent.last_value
     for k in range(length):
         value = load(values, k)
         target = value - before
         if options.differences:
             before = value
         store(where(known(target), target, 0.0), series, k)
-        missing = usable & ~known(target)
-        if bits(missing):
-            gaps = True
-            for i in range(size):
-                lost = where(missing, -regressor(table, row + k, i), 0.0)
-                for j in range(i + 1):
-                    at = pair(i, j)
-                    store(fma(lost, regressor(table, row + k, j), load(matrix, at)), matrix, at)
+        rows[np.uint64(gaps)] = k  # kept only if a value is missing; a branch would be mispredicted
+        gaps += bits(usable & ~known(target)) > 0
+    for gap in range(gaps):
+        k = rows[gap]
+        missing = ~known(load(values, k))
+        if options.differences and k:
+            missing |= ~known(load(values, k - 1))
+        for i in range(size):
+            store(where(missing, regressor(table, row + k, i), 0.0), curve, gap % BATCH * size + i)
+        if gap % BATCH == BATCH - 1 or gap == gaps - 1:
+            add_products(curve, gap % BATCH + 1, size, -1.0, matrix)
     project(table, row, size, series, length, vector)
     if gaps:
         solve(matrix, vector, size, 1e-10)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastclock_kernels import status
 from fastclock_kernels.algebra import pair
+from fastclock_kernels.fitting.window import measure
 from fastclock_kernels.jit import kernel, part
 from fastclock_kernels.lanes import Vector, bits, fma, known, load, splat, store, where
 
@@ -23,64 +24,71 @@ class Scores(NamedTuple):
 
 
 @part
+def _stand_in(forecasts: np.ndarray, variance: np.ndarray, running: Vector) -> None:
+    """Give a model that sat out the mean forecast of those that ran.
+
+    All models then share one history, and the matrix stays one of true products.
+    """
+    share = 1.0 / running
+    for k in range(forecasts.shape[1]):
+        mean = splat(0.0)
+        for m in range(forecasts.shape[0]):
+            mean += where(known(load(variance, m)), load(forecasts, m, k), 0.0)
+        for m in range(forecasts.shape[0]):
+            store(where(known(load(variance, m)), load(forecasts, m, k), mean * share), forecasts, m, k)
+
+
+@part
 def score(
     forecasts: np.ndarray,
     truth: np.ndarray,
+    present: Vector,
     marks: np.ndarray,
     verdict: Vector,
     origin: int,
     tile: int,
     out: Scores,
 ) -> None:
-    """Score one segment, turning `forecasts` into errors. `verdict` is what its data alone says.
-
-    A model that sat out is given the mean error of those that ran. All models then share one
-    history, and the matrix stays one of true products.
-    """
-    models, horizon = forecasts.shape[0], truth.shape[0]
+    """Score one segment whose horizon has `present` values. `verdict` is what its data alone says."""
+    models, variance = forecasts.shape[0], out.variance[origin, tile]
     running = splat(0.0)
     for m in range(models):
-        running += where(known(load(out.variance, origin, tile, m)), 1.0, 0.0)
-        for k in range(horizon):
-            value = load(truth, k)
-            store(where(known(value), load(forecasts, m, k) - value, 0.0), forecasts, m, k)
+        running += where(known(load(variance, m)), 1.0, 0.0)
     if bits((running > 0.0) & (running < models)):
-        for k in range(horizon):
-            mean = splat(0.0)
-            for m in range(models):
-                mean += where(known(load(out.variance, origin, tile, m)), load(forecasts, m, k), 0.0)
-            mean = mean / running
-            for m in range(models):
-                ran = known(load(out.variance, origin, tile, m))
-                store(where(ran, load(forecasts, m, k), mean), forecasts, m, k)
-
-    present = splat(0.0)
-    for k in range(horizon):
-        present += where(known(load(truth, k)), 1.0, 0.0)
+        _stand_in(forecasts, variance, running)
     open_ = verdict <= status.EVENT
-    verdict = where(open_ & (present < status.COVERAGE * horizon), status.HORIZON_GAP, verdict)
+    verdict = where(open_ & (present < status.COVERAGE * truth.shape[0]), status.HORIZON_GAP, verdict)
     verdict = where(open_ & (running == 0.0), status.FIT_GAP, verdict)
     store(verdict, out.status, origin, tile)
-    teaches = (verdict == status.SCORED) & (running >= (2.0 if models > 1 else 1.0))
 
-    present, start = splat(0.0), 0
-    for mark in range(marks.size):
-        stop = marks[mark]
-        for k in range(start, stop):
-            present += where(known(load(truth, k)), 1.0, 0.0)
-        share = where(verdict <= status.EVENT, 1.0 / present, np.nan)
-        for i in range(models):
-            for j in range(i + 1):
-                product = splat(0.0)
-                for k in range(start, stop):
-                    product = fma(load(forecasts, i, k), load(forecasts, j, k), product)
-                if mark:  # the lesson holds the running sum until the last mark
-                    product += load(out.lesson, origin, tile, pair(i, j))
-                store(product * share, out.products, origin, tile, mark, pair(i, j))
-                if stop == horizon:
-                    product = where(teaches, product * share, np.nan)
-                store(product, out.lesson, origin, tile, pair(i, j))
-        start = stop
+    # Two models against two, so that the sums stay in registers. An odd last one is taken twice.
+    products = out.products[origin, tile]
+    for a in range(0, models, 2):
+        for c in range(0, a + 1, 2):
+            b, d = a + (a + 1 < models), c + (c + 1 < models)
+            ac = ad = bc = bd = count = splat(0.0)
+            for mark in range(marks.size):
+                for k in range(marks[mark - 1] if mark else 0, marks[mark]):
+                    value = load(truth, k)
+                    seen = known(value)
+                    count = where(seen, count + 1.0, count)
+                    at_a, at_b = load(forecasts, a, k) - value, load(forecasts, b, k) - value
+                    at_c, at_d = at_a, at_b
+                    if c < a:
+                        at_c, at_d = load(forecasts, c, k) - value, load(forecasts, d, k) - value
+                        ad = where(seen, fma(at_a, at_d, ad), ad)
+                    ac = where(seen, fma(at_a, at_c, ac), ac)
+                    bc = where(seen, fma(at_b, at_c, bc), bc)
+                    bd = where(seen, fma(at_b, at_d, bd), bd)
+                share = where(verdict <= status.EVENT, 1.0 / count, np.nan)
+                if c < a:
+                    store(ad * share, products, mark, pair(a, d))
+                store(ac * share, products, mark, pair(a, c))
+                store(bc * share, products, mark, pair(b, c))
+                store(bd * share, products, mark, pair(b, d))
+    teaches = (verdict == status.SCORED) & (running >= (2.0 if models > 1 else 1.0))
+    for p in range(products.shape[1]):
+        store(where(teaches, load(products, marks.size - 1, p), np.nan), out.lesson, origin, tile, p)
 
 
 @kernel
@@ -91,4 +99,5 @@ def rescore(
     for origin in range(truth.shape[0]):
         for tile in range(truth.shape[1]):
             verdict = load(verdicts, origin, tile)
-            score(forecasts[origin, tile], truth[origin, tile], marks, verdict, origin, tile, out)
+            present = measure(truth[origin, tile], truth.shape[2]).present
+            score(forecasts[origin, tile], truth[origin, tile], present, marks, verdict, origin, tile, out)

@@ -7,29 +7,19 @@ import numpy as np
 
 from fastclock_kernels.algebra import median, spread
 from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import Mask, Vector, known, larger, load, splat, where
 
 FLOOR_NS = 10.0
 """No smaller step is a fault."""
 
 SIGMAS = 8.0
 
+SMOOTH_NS = FLOOR_NS / 2
+"""Steps that all lie this close to one rate lie within the floor of their median."""
+
 _NEIGHBOURS = 8  # steps on each side that give the rate across a jump
 
 # Rows of the scratch array.
 _AT, _VALUE, _SORTED, _FAULT = range(4)
-
-
-@part
-def is_rough(values: np.ndarray, length: int, rate: Vector, before: Vector) -> Mask:
-    """Whether any step is over half the floor from `rate`. `before` is the line's value at 0, or NaN."""
-    worst, line = splat(0.0), splat(0.0)
-    for k in range(length):
-        level = load(values, k) - line
-        worst = larger(abs(level - before), worst)
-        before = where(known(level), level, before)
-        line += rate
-    return worst > FLOOR_NS / 2
 
 
 @part

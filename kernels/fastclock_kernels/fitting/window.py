@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import Vector, bits, known, load, load_columns, splat, store, where
+from fastclock_kernels.lanes import Vector, bits, fma, known, larger, load, load_columns, splat, store, where
 
 
 class Extent(NamedTuple):
@@ -18,29 +18,100 @@ class Extent(NamedTuple):
     last_value: Vector
 
 
+class Trail(NamedTuple):
+    """What a walk along the samples has met so far."""
+
+    present: Vector
+    roughness: Vector
+    """The largest departure of a step from the expected rate."""
+    before: Vector
+    """The last value met, less the line of that rate; NaN if none."""
+
+
 @part
-def copy_rows(panel: np.ndarray, column: int, start: int, length: int, out: np.ndarray) -> None:
-    """Rows outside the panel, and infinities, become NaN."""
+def sample(panel: np.ndarray, row: int, column: int) -> Vector:
+    """Rows outside the panel, and infinities, give NaN."""
+    if np.uint64(row) >= np.uint64(panel.shape[0]):
+        return splat(np.nan)
+    value = load_columns(panel, row, column)
+    return fma(value, 0.0, value)
+
+
+@part
+def begin(before: Vector) -> Trail:
+    return Trail(splat(0.0), splat(0.0), before)
+
+
+@part
+def meet(trail: Trail, level: Vector) -> Trail:
+    seen = known(level)
+    roughness = larger(abs(level - trail.before), trail.roughness)
+    return Trail(where(seen, trail.present + 1.0, trail.present), roughness, where(seen, level, trail.before))
+
+
+@part
+def copy_rows(
+    panel: np.ndarray, column: int, start: int, length: int, rate: Vector, before: Vector, out: np.ndarray
+) -> Trail:
+    """Copy forwards. `before` is the value expected at `start`, or NaN."""
+    trail, line = begin(before), splat(0.0)
     for k in range(length):
-        value = splat(np.nan)
-        if 0 <= start + k < panel.shape[0]:
-            value = load_columns(panel, start + k, column)
-        store(where(abs(value) < np.inf, value, np.nan), out, k)
+        value = sample(panel, start + k, column)
+        store(value, out, k)
+        trail, line = meet(trail, value - line), line + rate
+    return trail
 
 
 @part
-def forget_before(values: np.ndarray, length: int, age: Vector) -> None:
-    """Keep only the last `age` values: earlier ones belong to another vehicle."""
-    if bits(age < length):
-        for k in range(length):
-            store(where(age < length - k, np.nan, load(values, k)), values, k)
-
-
-@part
-def measure(values: np.ndarray, length: int) -> Extent:
-    present = splat(0.0)
+def walk(values: np.ndarray, length: int, rate: Vector, before: Vector) -> Trail:
+    trail, line = begin(before), splat(0.0)
     for k in range(length):
-        present += where(known(load(values, k)), 1.0, 0.0)
+        trail, line = meet(trail, load(values, k) - line), line + rate
+    return trail
+
+
+@part
+def copy_back(
+    panel: np.ndarray,
+    column: int,
+    origin: int,
+    lengths: np.ndarray,
+    steps: np.ndarray,
+    tenure: Vector,
+    rate: Vector,
+    out: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Copy windows of ascending `lengths` in one walk back from `origin`, to the end of `out`.
+
+    Each value is carried over the constellation's later `steps`, and only the last `tenure` are
+    kept. found[window] gets its count and its roughness.
+    """
+    trail, line, shift, age = begin(splat(np.nan)), splat(0.0), 0.0, 0
+    whole = not bits(tenure < out.shape[0])
+    for w in range(lengths.size):
+        while age < lengths[w]:
+            age += 1
+            value = sample(panel, origin - age, column) + shift
+            if not whole:
+                value = where(tenure < age, np.nan, value)
+            store(value, out, out.shape[0] - age)
+            trail, line = meet(trail, value - line), line - rate
+            if np.uint64(origin - age) < np.uint64(steps.size):
+                shift += steps[np.uint64(origin - age)]
+        store(trail.present, found, w, 0)
+        store(trail.roughness, found, w, 1)
+
+
+@part
+def forget_before(values: np.ndarray, length: int, tenure: Vector) -> None:
+    """Keep only the last `tenure` values: earlier ones belong to another vehicle."""
+    for k in range(length):
+        store(where(tenure < length - k, np.nan, load(values, k)), values, k)
+
+
+@part
+def find_ends(values: np.ndarray, length: int, present: Vector) -> Extent:
     first, last = splat(np.nan), splat(np.nan)
     first_value, last_value = first, last
     for k in range(length):
@@ -55,15 +126,10 @@ def measure(values: np.ndarray, length: int) -> Extent:
 
 
 @part
-def mean_rate(extent: Extent) -> Vector:
-    return (extent.last_value - extent.first_value) / (extent.last - extent.first)
+def measure(values: np.ndarray, length: int) -> Extent:
+    return find_ends(values, length, walk(values, length, splat(0.0), splat(0.0)).present)
 
 
 @part
-def level(values: np.ndarray, length: int, steps: np.ndarray, start: int) -> None:
-    """Carry each value over the constellation's later steps; steps[start] leads into values[0]."""
-    shift = 0.0
-    for k in range(length - 1, -1, -1):
-        store(load(values, k) + shift, values, k)
-        if 0 <= start + k < steps.size and steps[start + k]:
-            shift += steps[start + k]
+def mean_rate(extent: Extent) -> Vector:
+    return (extent.last_value - extent.first_value) / (extent.last - extent.first)

@@ -18,9 +18,11 @@ class Options(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Each is [enough, lane]."""
+    """Each but the last is [enough, lane]."""
 
     series: np.ndarray
     curve: np.ndarray
     matrix: np.ndarray
     vector: np.ndarray
+    rows: np.ndarray
+    """Whole numbers, one for each row of a window."""

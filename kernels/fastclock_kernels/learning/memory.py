@@ -75,11 +75,13 @@ def remember(
             row, first, stop = spans[memory, 0], np.uint64(spans[memory, 1]), np.uint64(spans[memory, 2])
             result = splat(0.0)
             if row < 0:
+                other = splat(0.0)  # two sums in turn, so that neither waits for the last addition
                 for k in range(first, stop):
                     term = load(state, d, k)
                     term = where(usable, fma(decays[k], term, value), term)
                     store(term, state, d, k)
-                    result = fma(gains[k], term, result)
+                    result, other = other, fma(gains[k], term, result)
+                result += other
             else:
                 if first:
                     result = load(out, memory - 1, d)

@@ -7,7 +7,6 @@ import numpy as np
 from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.jit import kernel, part
 from fastclock_kernels.lanes import (
-    WIDTH,
     Vector,
     bits,
     fma,
@@ -94,14 +93,21 @@ def _favour_last(weights: np.ndarray, variance: np.ndarray, share: Vector) -> No
 
 @kernel
 def weigh_by_variance(
-    feedback: Feedback, memories: Memories, how: Variance, state: np.ndarray, out: np.ndarray
+    feedback: Feedback,
+    memories: Memories,
+    how: Variance,
+    state: np.ndarray,
+    room: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts."""
+    """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts.
+
+    `room` is [4, pairs + 1, lane].
+    """
     shrinkage, clip, prior = how
     origins, tiles, models = feedback.variance.shape[:3]
     pairs = feedback.lesson.shape[2]
-    news, sums = np.empty((pairs + 1, WIDTH)), np.empty((1, pairs + 1, WIDTH))
-    work = np.empty((2, pairs, WIDTH))
+    news, sums, work = room[0], room[1:2], room[2:]
     never = splat(0.0) > 0.0
     for tile in range(tiles):
         remember(memories, state[tile], news, never, sums)
@@ -125,8 +131,7 @@ def weigh_by_variance(
 
 
 @kernel
-def best_weights(products: np.ndarray, allowed: np.ndarray, out: np.ndarray) -> None:
+def best_weights(products: np.ndarray, allowed: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     """For each tile, the weights that minimise w' products w among the models where `allowed` is not NaN."""
-    work = np.empty((2, products.shape[1], WIDTH))
     for tile in range(products.shape[0]):
         _minimise(products[tile], allowed[tile], 0.0, work, out[tile])

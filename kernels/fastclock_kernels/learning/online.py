@@ -7,7 +7,6 @@ import numpy as np
 from fastclock_kernels.algebra import pair, quadratic_form
 from fastclock_kernels.jit import kernel, part
 from fastclock_kernels.lanes import (
-    WIDTH,
     Mask,
     exp,
     fma,
@@ -129,12 +128,12 @@ def weigh_online(
     `issued` is a ring, [tile, lag, model, lane], of the weights whose horizons have not ended.
     """
     origins, tiles, models = feedback.variance.shape[:3]
-    regrets = np.empty((models, WIDTH))
     for tile in range(tiles):
         for origin in range(origins):
             if feedback.reset.size:
                 forget(state[tile], load(feedback.reset, origin, tile) > 0.0)
             products, then = feedback.lesson[origin, tile], issued[tile, (first + origin) % issued.shape[1]]
+            regrets = out[origin, tile]  # until the weights take their place
             _regrets(products, then, how.gradient, regrets)
             _learn(how, state[tile], products, regrets, known(load(products, 0)))
             _weigh(how.rule, state[tile], feedback.variance[origin, tile], then)

@@ -26,9 +26,11 @@ def blend(curves: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def remove_medians(errors: np.ndarray, bounds: np.ndarray) -> None:
-    """From errors[epoch], subtract the median of each system: tiles bounds[s] up to bounds[s + 1]."""
-    found = np.empty(errors.shape[1] * WIDTH)
+def remove_medians(errors: np.ndarray, bounds: np.ndarray, found: np.ndarray) -> None:
+    """From errors[epoch], subtract the median of each system: tiles bounds[s] up to bounds[s + 1].
+
+    `found` is room for a value from every lane.
+    """
     for origin in range(errors.shape[0]):
         for system in range(bounds.size - 1):
             for k in range(errors.shape[2]):
