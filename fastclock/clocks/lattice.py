@@ -20,7 +20,7 @@ def find_lattice(epochs: np.ndarray) -> tuple[Lattice, int | None]:
     if epochs.size == 1:
         return Lattice(int(epochs[0]), 0), None
     steps = epochs[1:] - epochs[:-1]
-    if (steps == steps[0]).all():
+    if not np.count_nonzero(steps != steps[0]):
         return Lattice(int(epochs[0]), int(steps[0])), None
     finest = int(np.gcd.reduce(steps))
     lengths, counts = np.unique(steps, return_counts=True)

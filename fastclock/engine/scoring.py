@@ -12,10 +12,10 @@ from fastclock.engine.vehicles import Vehicles
 from fastclock_kernels.fitting.common_steps import find_common_steps
 from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.products import Scores, rescore
-from fastclock_kernels.fitting.regressors import BATCH
+from fastclock_kernels.fitting.least_squares import PIECE
 from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.workspace import Scratch
-from fastclock_kernels.lanes import empty, zeros
+from fastclock_kernels.lanes import empty
 from fastclock_kernels.regrouping import regroup
 from fastclock_kernels.scoring.errors import remove_medians
 
@@ -130,13 +130,13 @@ def model_errors(plan: Plan, forecasts: np.ndarray, truth: np.ndarray) -> np.nda
 
 def _room(design: Design) -> Room:
     length, horizon, size = int(design.windows.max()), int(design.marks[-1]), int(design.sizes.max())
-    rows = max(length, horizon, BATCH * (size + 1) + 2)
+    rows = max(length, horizon, PIECE * (size + 2))
     scratch = Scratch(
-        zeros(rows),
-        zeros(rows),
+        empty(rows),
+        empty(rows),
         empty((size + 1) * (size + 2) // 2),
         empty(size + 4),
-        np.empty(length, np.int64),
+        np.empty(PIECE, np.int64),
     )
     forecasts = empty(len(design.models), horizon)
     forecasts[...] = np.nan

@@ -13,7 +13,7 @@ from fastclock.support.errors import FastclockError, listing, note, warn
 from fastclock.support.progress import track
 from fastclock.support.workers import Workers
 
-_BATCH_BYTES, _BATCH_FILES = 1 << 20, 8
+_BATCH_BYTES, _BATCH_FILES = 4 << 20, 16
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Collector:
     _without_unit: list[tuple[str, BadFile]] = field(default_factory=list)
 
     def pieces(self, files: list[Found], workers: Workers) -> Iterator[Piece]:
-        sent = [Found(os.path.abspath(file.path), file.named) for file in files] if workers.remote else files
+        sent = [file._replace(path=os.path.abspath(file.path)) for file in files] if workers.remote else files
         batches = workers.map(self.reader.read_all, _batches(sent))
         results = track((result for batch in batches for result in batch), "reading files", len(files))
         any_product = False
@@ -89,8 +89,8 @@ def _batches(files: list[Found]) -> Iterator[list[Found]]:
     size = 0
     for file in files:
         batch.append(file)
-        size += os.path.getsize(file.path) if os.path.exists(file.path) else 0
-        if size >= _BATCH_BYTES or len(batch) == _BATCH_FILES:
+        size += file.size
+        if size >= _BATCH_BYTES or len(batch) >= min(_BATCH_FILES, len(files) // 16):
             yield batch
             batch, size = [], 0
     if batch:

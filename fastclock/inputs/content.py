@@ -43,13 +43,11 @@ def is_netcdf(path: str) -> bool:
         return False
 
 
-def read_content(path: str) -> bytes:
+def read_content(path: str, size: int | None = None) -> bytes:
     """The bytes of a file: decompressed, in an ASCII-compatible encoding, lines ending in LF or CRLF."""
     try:
         with open(path, "rb", buffering=0) as file:
-            if file.seekable():
-                _check_size(path, file.seek(0, io.SEEK_END))
-                file.seek(0)
+            _check_size(path, os.fstat(file.fileno()).st_size if size is None else size)
             data = file.readall()
     except OSError as error:
         raise bad_file(path, error.strerror or str(error)) from None

@@ -6,7 +6,6 @@ from os.path import basename, getsize
 from typing import NamedTuple
 
 import numpy as np
-from isal.isal_zlib import crc32
 
 from fastclock.clocks.lattice import Lattice
 
@@ -47,6 +46,7 @@ class Piece:
     bias: np.ndarray
     """[epoch, clock] in ns."""
     lattice: Lattice
+    checksum: int
     discontinuity: np.ndarray | None = None
     time_system: str = "GPS"
     centre: str = ""
@@ -58,10 +58,9 @@ class Piece:
     """Warnings, to be issued by whoever collects the pieces."""
 
     def product(self) -> Product:
-        name = re.sub(r"\.(gz|Z)$", "", basename(self.path))
-        checksum = crc32(self.bias.tobytes(), crc32(" ".join(self.names).encode()))
+        name = basename(self.path).removesuffix(".gz").removesuffix(".Z")
         centre = _CENTRES.get(self.centre, self.centre)
-        return Product(self.kind, _latency(name), int(self.epochs[0]), centre, name, checksum)
+        return Product(self.kind, _latency(name), int(self.epochs[0]), centre, name, self.checksum)
 
 
 def _latency(name: str) -> int:

@@ -61,7 +61,7 @@ class FileReader:
         companion = bool(_COMPANION_NAME.search(name))
         expected = (file.named or product_name) and not companion
         try:
-            data = read_content(path)
+            data = read_content(path, file.size)
         except BadFile:
             if expected or (table_name and not companion):
                 raise

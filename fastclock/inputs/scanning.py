@@ -39,6 +39,9 @@ class Scan(NamedTuple):
     marks: np.ndarray
     marks_seen: int
     epoch_lines: int
+    filled: slice
+    """From the first epoch with a value to the last."""
+    checksum: int
 
 
 def scan(path: str, data: bytes, scanner: Scanner, start: int, option: bool) -> Scan:
@@ -48,7 +51,7 @@ def scan(path: str, data: bytes, scanner: Scanner, start: int, option: bool) -> 
     if status != text.OK:
         raise bad_line(path, data, offset, _CAUSES[status])
     epochs, offsets, row_of = records.epochs[:lines].copy(), records.offsets[:lines], np.arange(lines)
-    if not (epochs[1:] > epochs[:-1]).all():
+    if np.count_nonzero(epochs[1:] <= epochs[:-1]):
         epochs, first, row_of = np.unique(epochs, return_index=True, return_inverse=True)
         offsets = offsets[first]
     if epochs.size * clocks > limits.FILE_CELLS:
@@ -59,8 +62,10 @@ def scan(path: str, data: bytes, scanner: Scanner, start: int, option: bool) -> 
         offset = records.offsets[records.rows[column.argmax()]]
         raise bad_line(path, data, offset, "at this epoch, an AS record names no satellite such as G01")
     bias, marks = np.empty((epochs.size, clocks)), np.zeros((epochs.size, clocks), np.uint8)
-    seen = tabulate(records, count, row_of, bias, marks)
-    return Scan(epochs, offsets, names, bias, marks, seen, lines)
+    first, stop, huge, seen, checksum = tabulate(records, count, row_of, limits.BIAS_NS, bias, marks)
+    if huge >= 0:
+        raise bad_line(path, data, offsets[huge], "a bias at this epoch is over ten days")
+    return Scan(epochs, offsets, names, bias, marks, seen, lines, slice(first, stop), checksum)
 
 
 @functools.lru_cache(maxsize=256)
@@ -78,23 +83,16 @@ def _names(keys: bytes) -> tuple[str, ...]:
 
 def to_piece(path: str, data: bytes, found: Scan, kind: int, time_system: str, centre: str) -> Piece | None:
     """Check the epochs and drop the empty ones at either end. None if there is no value at all."""
-    if not found.bias.size:
+    rows = found.filled
+    if not rows.stop:
         return None
-    # fmax skips NaN, so this is NaN only where a whole epoch is empty.
-    largest = np.fmax.reduce(np.abs(found.bias), axis=1)
-    filled = (largest >= 0).nonzero()[0]
-    if not filled.size:
-        return None
-    if (huge := largest > limits.BIAS_NS).any():
-        raise bad_line(path, data, found.offsets[huge.argmax()], "a bias at this epoch is over ten days")
     epochs = to_gps_time(path, found.epochs, time_system)
     lattice, stray = find_lattice(epochs)
     if (outlier := find_outlier(epochs, lattice, DAY // 2)) is not None:
         raise bad_line(
             path, data, found.offsets[outlier], "this epoch is far from all others; check its date"
         )
-    rows = slice(filled[0], filled[-1] + 1)
-    piece = Piece(path, kind, epochs[rows], found.names, found.bias[rows], lattice)
+    piece = Piece(path, kind, epochs[rows], found.names, found.bias[rows], lattice, found.checksum)
     piece.time_system, piece.centre = time_system, centre
     if found.marks_seen:
         flags = (found.marks[rows] & DISCONTINUITY).astype(bool)

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ class Found(NamedTuple):
     path: str
     named: bool
     """Whether the user named this very file, rather than a folder or a pattern."""
+    size: int = 0
 
 
 def find_files(inputs: Inputs) -> list[Found]:
@@ -27,15 +29,18 @@ def find_files(inputs: Inputs) -> list[Found]:
         if not isinstance(item, str | os.PathLike):
             raise FastclockError(f"an input must be a path or a pattern, not {type(item).__name__}")
         path = os.path.expanduser(item)
-        exists = os.path.exists(path)
-        if exists and not os.path.isdir(path):
-            found = [Found(path, True)]
+        own = _status(path)
+        if own and not stat.S_ISDIR(own.st_mode):
+            found = [Found(path, True, own.st_size)]
         else:
-            matches = [path] if exists else glob.glob(path, recursive=True)
-            found = [Found(file, False) for match in matches for file in _walk(match)]
+            found = [
+                file
+                for match in ([path] if own else glob.glob(path, recursive=True))
+                for file in _walk(match)
+            ]
         if not found:
             raise FastclockError(
-                f"{path}: {'the folder holds no files' if exists else 'no such file or folder'}"
+                f"{path}: {'the folder holds no files' if own else 'no such file or folder'}"
             )
         for file in found:
             key = os.path.abspath(file.path)
@@ -44,10 +49,23 @@ def find_files(inputs: Inputs) -> list[Found]:
     return [files[key] for key in sorted(files)]
 
 
-def _walk(path: str) -> Iterator[str]:
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (OSError, ValueError):
+        return None
+
+
+def _searched(path: str) -> list[Found]:
+    """A broken link is kept, to be reported; a pipe would block for ever."""
+    own = _status(path)
+    return [Found(path, False, own.st_size if own else 0)] if not own or stat.S_ISREG(own.st_mode) else []
+
+
+def _walk(path: str) -> Iterator[Found]:
     """Everything below `path` but hidden files; a linked folder is visited once."""
     if not os.path.isdir(path):
-        yield path
+        yield from _searched(path)
         return
 
     def unreadable(error: OSError) -> None:
@@ -61,7 +79,5 @@ def _walk(path: str) -> Iterator[str]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for name in names:
-            file = os.path.join(folder, name)
-            # A broken link is kept, to be reported; a pipe would block for ever.
-            if not name.startswith(".") and (os.path.isfile(file) or not os.path.exists(file)):
-                yield file
+            if not name.startswith("."):
+                yield from _searched(os.path.join(folder, name))

@@ -1,4 +1,4 @@
-"""The two ways a function is compiled: as an entry point, or as a part of one.
+"""How a function is compiled: as an entry point, or as a part of one.
 
 A kernel may call parts from its own folder and from this one; its cache follows those.
 """
@@ -36,15 +36,24 @@ def kernel(function: F) -> F:
     Counting references to array views would cost a tenth of the time. Without it, a kernel
     can neither allocate nor return an array.
     """
+    return _entry(function, nogil=True)
+
+
+def brief_kernel(function: F) -> F:
+    """A kernel that keeps the GIL, because winning it back would take longer than the work."""
+    return _entry(function, nogil=False)
+
+
+def _entry(function: F, *, nogil: bool) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # Numba names the cache after the function, and notices changes to its own file only.
     # The suffix makes it notice changes to what the function calls, too.
     function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
     try:
-        return cast(F, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(nogil=nogil, cache=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write a cache
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
 
 
 def part(function: F) -> F:

@@ -98,6 +98,11 @@ def sqrt(value: Vector) -> Vector:
     return np.sqrt(value)
 
 
+def sqrt_single(value: Vector) -> Vector:
+    """In single precision, at a third of the cost. The value must be below 3e38."""
+    return np.sqrt(value.astype(np.float32)).astype(np.float64)
+
+
 def exp(value: Vector) -> Vector:
     return np.exp(value)
 

@@ -89,6 +89,12 @@ def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
+def _sqrt_single(builder: Any, value: Any) -> Any:
+    return builder.fpext(
+        _call(builder, f"sqrt.v{WIDTH}f32", _FLOATS, builder.fptrunc(value, _FLOATS)), _DOUBLES
+    )
+
+
 def _sum(builder: Any, value: Any) -> Any:
     for half in (4, 2, 1):
         swapped = ir.Constant(ir.VectorType(_I32, WIDTH), [k ^ half for k in range(WIDTH)])
@@ -109,6 +115,7 @@ for _name, _code in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}
 for _function, _code in {abs: "fabs", lanes.sqrt: "sqrt", lanes.exp: "exp", lanes.log: "log"}.items():
     _define(_function, VECTOR, _intrinsic(_code), (VECTOR,))
 _define(operator.invert, MASK, lambda builder, mask: builder.xor(mask, _FLAGS([1] * WIDTH)), (MASK,))
+_define(lanes.sqrt_single, VECTOR, _sqrt_single, (VECTOR,))
 _define(operator.neg, VECTOR, _instruction("fneg"), (VECTOR,))
 _define(lanes.splat, VECTOR, lambda _, value: value, (_NUMBER,))
 _define(

@@ -1,6 +1,7 @@
 """A long or wide table as clocks."""
 
 import re
+import zlib
 from os.path import basename
 
 import numpy as np
@@ -170,7 +171,16 @@ def _arrange(
         k = clash.argmax()
         cause = f"{names[cell[1][k]]} has another value at {format_epoch(row_epochs[row[k]])} on a later line"
         raise BadCell(row[k], f"{cause}; keep one, and see that the times have not lost their seconds")
-    piece = Piece(path, TABLE, epochs, tuple(names), bias, lattice, time_system="unspecified")
+    piece = Piece(
+        path,
+        TABLE,
+        epochs,
+        tuple(names),
+        bias,
+        lattice,
+        zlib.crc32(bias.tobytes()),
+        time_system="unspecified",
+    )
     if stray is not None:
         cause = f"{format_epoch(epochs[stray])} is off the table's {format_duration(lattice.interval)} grid"
         piece.stray = str(bad_file(path, cause, table.lines[first_row[stray]]))

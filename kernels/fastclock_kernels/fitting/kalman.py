@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
-from fastclock_kernels.fitting.regressors import BATCH, add_products, evaluate, regressor
+from fastclock_kernels.fitting.regressors import add_products, evaluate, regressor
 from fastclock_kernels.fitting.window import Extent, mean_rate
 from fastclock_kernels.fitting.workspace import Scratch
 from fastclock_kernels.jit import part
@@ -27,6 +27,8 @@ WANDER_FLOOR, WANDER_GUESS = 5e-5, 1e-3
 
 VAGUE = 1e6
 """The prior variance of the phase, and of its change over the window, in shortest-lag variances."""
+
+_BATCH = 32  # samples whose innovations are gathered before their products are summed
 
 
 class Kalman(NamedTuple):
@@ -121,7 +123,7 @@ def fit_kalman(
             store(fma(rate_gain, news, frequency), states, 2 * i + 1)
             store(news * scale, innovations, waiting * (size + 1) + i)
         waiting += 1
-        if waiting == BATCH or k == length - 1:
+        if waiting == _BATCH or k == length - 1:
             add_products(innovations, waiting, size + 1, 1.0, matrix)
             waiting = 0
         if k == length - 1:

@@ -3,11 +3,13 @@
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
-from fastclock_kernels.fitting.regressors import BATCH, add_products, evaluate, project, regressor
+from fastclock_kernels.fitting.regressors import add_products, evaluate, project, regressor
 from fastclock_kernels.fitting.window import Extent
 from fastclock_kernels.fitting.workspace import Options, Scratch
 from fastclock_kernels.jit import part
 from fastclock_kernels.lanes import Mask, Vector, bits, fma, known, load, splat, store, where
+
+PIECE = 96
 
 
 @part
@@ -33,40 +35,44 @@ def fit_least_squares(
     for i in range(size):
         for j in range(i + 1):
             store(splat(1.0 if i == j else 0.0), matrix, pair(i, j))
-    gaps, before = 0, extent.last_value
-    for k in range(length):
-        value = load(values, k)
-        target = value - before
-        if options.differences:
-            before = value
-        store(where(known(target), target, 0.0), series, k)
-        rows[np.uint64(gaps)] = k  # kept only if a value is missing; a branch would be mispredicted
-        gaps += bits(usable & ~known(target)) > 0
-    for gap in range(gaps):
-        k = rows[gap]
-        missing = ~known(load(values, k))
-        if options.differences and k:
-            missing |= ~known(load(values, k - 1))
-        for i in range(size):
-            store(where(missing, regressor(table, row + k, i), 0.0), curve, gap % BATCH * size + i)
-        if gap % BATCH == BATCH - 1 or gap == gaps - 1:
-            add_products(curve, gap % BATCH + 1, size, -1.0, matrix)
-    project(table, row, size, series, length, vector)
+    for i in range(size + 4):
+        store(splat(0.0), vector, i)
+    gaps, before = False, extent.last_value
+    for start in range(0, length, PIECE):  # in pieces that stay in the nearest cache
+        count, lost = (PIECE if start + PIECE < length else length - start), 0
+        for k in range(count):
+            value = load(values, start + k)
+            target = value - before
+            if options.differences:
+                before = value
+            store(where(known(target), target, 0.0), series, k)
+            store(target, series, PIECE + k)
+            rows[np.uint64(lost)] = k  # kept only if a value is missing; a branch would be mispredicted
+            lost += bits(usable & ~known(target)) > 0
+        project(table, row + start, size, series, count, vector)
+        if lost:
+            gaps = True
+            for gap in range(lost):
+                seen = known(load(series, PIECE + rows[gap]))
+                for i in range(size):
+                    store(
+                        where(seen, 0.0, regressor(table, row + start + rows[gap], i)), curve, gap * size + i
+                    )
+            add_products(curve, lost, size, -1.0, matrix)
     if gaps:
         solve(matrix, vector, size, 1e-10)
 
     variance = splat(0.0)
     if options.variance:
         evaluate(table, row, size, vector, splat(0.0), length, curve)
-        count, before = splat(0.0), splat(np.nan if options.differences else 0.0)
+        present, before = splat(0.0), splat(np.nan) if options.differences else extent.last_value
         for k in range(length):
-            present = known(load(values, k) + before)
+            residual = load(values, k) - before - load(curve, k)
             if options.differences:
                 before = load(values, k)
-            residual = where(present, load(series, k) - load(curve, k), 0.0)
-            variance = fma(residual, residual, variance)
-            count += where(present, 1.0, 0.0)
-        variance = variance / count
+            variance = where(known(residual), fma(residual, residual, variance), variance)
+            present = where(known(residual), present + 1.0, present)
+        variance = variance / present
 
     base = extent.last_value
     if options.anchor or options.differences:

@@ -9,9 +9,6 @@ from fastclock_kernels.algebra import pair
 from fastclock_kernels.jit import part
 from fastclock_kernels.lanes import Vector, fma, load, splat, store
 
-BATCH = 48
-"""Rows that are gathered before their products are summed."""
-
 
 @part
 def regressor(table: np.ndarray, row: int, column: int) -> float:
@@ -20,7 +17,7 @@ def regressor(table: np.ndarray, row: int, column: int) -> float:
 
 @part
 def project(table: np.ndarray, row: int, size: int, values: np.ndarray, length: int, out: np.ndarray) -> None:
-    """out[p] = the sum over k of regressor p at row + k, times values[k]."""
+    """Add to out[p] the sum over k of regressor p at row + k, times values[k]."""
     for p in range(0, size, 4):
         a = b = c = d = e = f = g = h = splat(0.0)
         for k in range(0, length, 2):  # even and odd rows apart, so that no sum waits for itself
@@ -38,10 +35,10 @@ def project(table: np.ndarray, row: int, size: int, values: np.ndarray, length: 
                 fma(regressor(table, row + k, p + 3), even, d),
                 fma(regressor(table, row + k + 1, p + 3), odd, h),
             )
-        store(a + e, out, p)
-        store(b + f, out, p + 1)
-        store(c + g, out, p + 2)
-        store(d + h, out, p + 3)
+        store(load(out, p) + (a + e), out, p)
+        store(load(out, p + 1) + (b + f), out, p + 1)
+        store(load(out, p + 2) + (c + g), out, p + 2)
+        store(load(out, p + 3) + (d + h), out, p + 3)
 
 
 @part

@@ -25,4 +25,4 @@ class Scratch(NamedTuple):
     matrix: np.ndarray
     vector: np.ndarray
     rows: np.ndarray
-    """Whole numbers, one for each row of a window."""
+    """Room for row numbers."""

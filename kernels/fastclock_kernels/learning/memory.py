@@ -33,12 +33,12 @@ class Memories(NamedTuple):
     coefficients: np.ndarray
 
 
-def harmonic_terms(step: float = 0.4, oldest: float = 1e7) -> tuple[np.ndarray, np.ndarray]:
-    """Decays d and gains g with sum(g d^(i-1)) = 1/i, within 1e-9 relative up to age `oldest`.
+def harmonic_terms(step: float = 0.42, oldest: float = 1e7) -> tuple[np.ndarray, np.ndarray]:
+    """Decays d and gains g with sum(g d^(i-1)) = 1/i, within 2e-9 relative up to age `oldest`.
 
     1/i is the integral of exp(s - i e^s) over s. These are its trapezoid terms, the slowest merged.
     """
-    rates = np.exp(np.arange(np.log(26.0), np.log(1e-3 / oldest), -step))
+    rates = np.exp(np.arange(np.log(26.0), np.log(2e-3 / oldest), -step))
     ratio = np.exp(-step)
     weights = np.append(step * rates, step * rates[-1] * ratio / (1 - ratio))
     decays = np.exp(-np.append(rates, rates[-1] * ratio / (1 + ratio)))

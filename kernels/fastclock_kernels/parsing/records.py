@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastclock_kernels.jit import kernel
+from fastclock_kernels.jit import brief_kernel, kernel
 from fastclock_kernels.parsing.text import MAX_CLOCKS
 
 # Bits of a record's mark.
@@ -40,21 +40,31 @@ def room_for(size: int) -> Records:
     )
 
 
-@kernel
-def tabulate(records: Records, count: int, row_of: np.ndarray, bias: np.ndarray, marks: np.ndarray) -> int:
-    """Fill `bias` and `marks`, [epoch, clock]; return all marks or-ed. A later record wins."""
+@brief_kernel
+def tabulate(
+    records: Records, count: int, row_of: np.ndarray, limit: float, bias: np.ndarray, marks: np.ndarray
+) -> tuple[int, int, int, int, int]:
+    """Fill `bias` and `marks`, [epoch, clock]. A later record wins.
+
+    Returns the rows from the first with a value up to the last, a row with a value beyond `limit`
+    or -1, all marks or-ed, and a checksum of the values.
+    """
     for row in range(bias.shape[0]):
         for column in range(bias.shape[1]):
             bias[row, column] = np.nan
-    seen = 0
+    first, stop, beyond, seen, checksum = bias.shape[0], 0, -1, 0, 0
     for k in range(count):
-        row, column = row_of[records.rows[k]], records.columns[k]
-        if records.values[k] == records.values[k]:
-            bias[row, column] = records.values[k]
+        row, column, value = row_of[np.uint64(records.rows[k])], records.columns[k], records.values[k]
+        if abs(value) <= limit:
+            bias[np.uint64(row), np.uint64(column)] = value
+            first, stop = (row if row < first else first), (row + 1 if row >= stop else stop)
+            checksum = (checksum * 33 + (int(value * 1000) & 0xFFFFFFFF)) & 0xFFFFFFFFFFFF
+        elif value == value:
+            beyond = row
         if records.marks[k]:
             marks[row, column] |= records.marks[k]
             seen |= int(records.marks[k])
-    return seen
+    return first, stop, beyond, seen, checksum
 
 
 @kernel

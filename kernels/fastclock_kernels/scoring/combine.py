@@ -3,8 +3,27 @@
 import numpy as np
 
 from fastclock_kernels.algebra import pair, quadratic_form
-from fastclock_kernels.jit import kernel
-from fastclock_kernels.lanes import WIDTH, known, load, sqrt, store, store_columns, where
+from fastclock_kernels.jit import kernel, part
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Vector,
+    bits,
+    known,
+    load,
+    splat,
+    sqrt,
+    sqrt_single,
+    store,
+    store_columns,
+    where,
+)
+
+
+@part
+def _root(square: Vector) -> Vector:
+    """As precise as the float32 that it is stored in."""
+    huge = square > 1e38
+    return where(huge, sqrt(square), sqrt_single(square)) if bits(huge) else sqrt_single(square)
 
 
 @kernel
@@ -22,21 +41,20 @@ def score_predictors(
     for origin in range(origins):
         for tile in range(tiles):
             column = tile * WIDTH
-            for p in range(models + weights.shape[0]):
+            for m in range(models):
+                ran, root = known(load(variance, origin, tile, m)), splat(np.nan)
                 for mark in range(marks):
-                    if p < models:
-                        ran = known(load(variance, origin, tile, p))
-                        square = where(ran, load(products, origin, tile, mark, pair(p, p)), np.nan)
-                    else:
-                        square = quadratic_form(
-                            products[origin, tile, mark], weights[p - models, origin, tile]
-                        )
-                    store_columns(sqrt(square), by_horizon, origin, mark, p, column)
-                    if mark == marks - 1:
-                        store_columns(sqrt(square), rms, origin, p, column)
+                    root = where(ran, _root(load(products, origin, tile, mark, pair(m, m))), np.nan)
+                    store_columns(root, by_horizon, origin, mark, m, column)
+                store_columns(root, rms, origin, m, column)
             for s in range(weights.shape[0]):
+                own, root = weights[s, origin, tile], splat(np.nan)
+                for mark in range(marks):
+                    root = _root(quadratic_form(products[origin, tile, mark], own))
+                    store_columns(root, by_horizon, origin, mark, models + s, column)
+                store_columns(root, rms, origin, models + s, column)
                 for m in range(models):
-                    store_columns(load(weights, s, origin, tile, m), out_weights, origin, s, m, column)
+                    store_columns(load(own, m), out_weights, origin, s, m, column)
 
 
 @kernel
