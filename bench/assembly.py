@@ -27,12 +27,8 @@ _ARITHMETIC = re.compile(r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])
 def assembly(setup: Setup) -> Iterator[Figure]:
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return
-    for listing in run(sys.executable, "-c", _PROGRAM, setup.folder / "cache-assembly").stdout.split("@@ ")[
-        1:
-    ]:
+    for listing in run(sys.executable, "-c", _PROGRAM, setup.folder / "cache-assembly").stdout.split("@@ ")[1:]:
         kinds = _ARITHMETIC.findall(listing)
         register = next(name for name in ("zmm", "ymm", "xmm") if name in listing)
         name = f"vector share of arithmetic in {listing.split()[0]}, %"
-        yield Figure(
-            name, 100 * kinds.count("p") / len(kinds), f"{len(kinds)} instructions, {register} registers"
-        )
+        yield Figure(name, 100 * kinds.count("p") / len(kinds), f"{len(kinds)} instructions, {register} registers")

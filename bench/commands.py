@@ -43,31 +43,21 @@ def files(setup: Setup) -> Iterator[Figure]:
             return file["bias"][:]
 
     t = medians(
-        {
-            "read": read,
-            "run": lambda: run(*_backtest(setup, path)),
-            "start": lambda: run(*_backtest(setup, tiny)),
-        },
+        {"read": read, "run": lambda: run(*_backtest(setup, path)), "start": lambda: run(*_backtest(setup, tiny))},
         repeats=3,
     )
     detail = f"{t['run']:.2f} s less {t['start']:.2f} s of start-up; {t['read']:.2f} s"
-    yield Figure(
-        "clocks.nc to study.nc / plain netCDF4 read", (t["run"] - t["start"]) / t["read"], detail, at_most=2
-    )
+    yield Figure("clocks.nc to study.nc / plain netCDF4 read", (t["run"] - t["start"]) / t["read"], detail, at_most=2)
 
 
 def memory(setup: Setup) -> Iterator[Figure]:
     for interval in ("5min", "30s"):
         short, long = (
-            peak_megabytes(_backtest(setup, _archive(setup, days, interval)))
-            for days in (setup.days / 10, setup.days)
+            peak_megabytes(_backtest(setup, _archive(setup, days, interval))) for days in (setup.days / 10, setup.days)
         )
         yield Figure(f"peak memory at {interval}, MB", long, "clocks.nc to study.nc", at_most=1000)
         yield Figure(
-            f"peak memory at {interval} / that of a tenth of the span",
-            long / short,
-            f"{short:.0f} MB",
-            at_most=1.2,
+            f"peak memory at {interval} / that of a tenth of the span", long / short, f"{short:.0f} MB", at_most=1.2
         )
 
 
@@ -93,8 +83,7 @@ def start_up(setup: Setup) -> Iterator[Figure]:
 
     def cold() -> object:
         return run(
-            *_backtest(setup, source),
-            env={**os.environ, "NUMBA_CACHE_DIR": str(setup.folder / f"cache{next(caches)}")},
+            *_backtest(setup, source), env={**os.environ, "NUMBA_CACHE_DIR": str(setup.folder / f"cache{next(caches)}")}
         )
 
     first = medians({"": cold}, repeats=3, warm=False)[""]

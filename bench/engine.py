@@ -47,9 +47,7 @@ def backtests(setup: Setup) -> Iterator[Figure]:
         repeats=9,
     )
     rate = peers.segments(bias) / t["two"]
-    yield Figure(
-        "backtest / bias.sum()", t["two"] / t["sum"], f"{t['two']:.3f} s, {t['sum']:.3f} s", at_most=8
-    )
+    yield Figure("backtest / bias.sum()", t["two"] / t["sum"], f"{t['two']:.3f} s, {t['sum']:.3f} s", at_most=8)
     yield Figure("two threads against one", t["one"] / t["two"], f"{t['one']:.3f} s on one", at_least=1.7)
     yield Figure("ten times the span", t["two"] / t["tenth"], f"{t['tenth']:.4f} s for a tenth", at_most=11)
 
@@ -58,10 +56,7 @@ def backtests(setup: Setup) -> Iterator[Figure]:
 
     d = medians({"long": lambda: dense(setup.days / 10), "short": lambda: dense(setup.days / 100)})
     yield Figure(
-        "ten times the span, step 5min",
-        d["long"] / d["short"],
-        f"{d['long']:.2f} s, {d['short']:.3f} s",
-        at_most=11,
+        "ten times the span, step 5min", d["long"] / d["short"], f"{d['long']:.2f} s, {d['short']:.3f} s", at_most=11
     )
 
     small = fastclock.simulate(satellites=setup.clocks, days=30).bias.values
@@ -73,10 +68,7 @@ def backtests(setup: Setup) -> Iterator[Figure]:
 
     preset = medians({"": lambda: fastclock.backtest(clocks, preset="operational", threads=2)}, repeats=3)[""]
     yield Figure(
-        "the same for the operational preset",
-        peers.segments(bias) / preset / theirs,
-        f"{preset:.2f} s",
-        at_least=10,
+        "the same for the operational preset", peers.segments(bias) / preset / theirs, f"{preset:.2f} s", at_least=10
     )
 
     whole = fastclock.simulate(satellites=setup.clocks, days=setup.days / 10)
@@ -84,10 +76,7 @@ def backtests(setup: Setup) -> Iterator[Figure]:
         peers.numpy_backtest(whole.bias.values), fastclock.backtest(whole, screen=False).rms, rtol=1e-4
     )
     n = medians(
-        {
-            "numpy": lambda: peers.numpy_backtest(whole.bias.values),
-            "ours": lambda: fastclock.backtest(whole, threads=2),
-        }
+        {"numpy": lambda: peers.numpy_backtest(whole.bias.values), "ours": lambda: fastclock.backtest(whole, threads=2)}
     )
     yield Figure(
         "plain NumPy / backtest, a tenth of the span, no gaps",
@@ -105,9 +94,7 @@ def sweeps(setup: Setup) -> Iterator[Figure]:
         },
         repeats=3,
     )
-    yield Figure(
-        "sweep of 1,000 variants / backtest", t["sweep"] / t["one"], f"{t['sweep']:.2f} s", at_most=50
-    )
+    yield Figure("sweep of 1,000 variants / backtest", t["sweep"] / t["one"], f"{t['sweep']:.2f} s", at_most=50)
     beyond = (
         peak_megabytes([sys.executable, "-c", _SWEEP_PROGRAM, setup.clocks, setup.days, SWEEP])
         - clocks.bias.nbytes / 1e6

@@ -43,9 +43,7 @@ class Figure(NamedTuple):
         return f"{self.name:58} {self.value:8.2f}  {target:8} {met:6}  {self.detail}"
 
 
-def medians(
-    work: Mapping[str, Callable[[], object]], repeats: int = 5, *, warm: bool = True
-) -> dict[str, float]:
+def medians(work: Mapping[str, Callable[[], object]], repeats: int = 5, *, warm: bool = True) -> dict[str, float]:
     """Seconds for each piece of work. They take turns, so that a busy spell hits all alike."""
     times: dict[str, list[float]] = {name: [] for name in work}
     for _ in range(repeats + warm):

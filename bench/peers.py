@@ -19,11 +19,7 @@ def statsforecast_runs(bias: np.ndarray) -> dict[str, Callable[[], object]]:
 
     rows, clocks = bias.shape
     frame = pd.DataFrame(
-        {
-            "unique_id": np.repeat(np.arange(clocks), rows),
-            "ds": np.tile(np.arange(rows), clocks),
-            "y": bias.T.ravel(),
-        }
+        {"unique_id": np.repeat(np.arange(clocks), rows), "ds": np.tile(np.arange(rows), clocks), "y": bias.T.ravel()}
     )
     options = {
         "df": frame,

@@ -36,25 +36,19 @@ def _sp3(names: list[str], day: Day, _: int) -> Iterator[str]:
     yield f"#cP{stamp(day[0][0])} {len(day):7d} ORBIT IGS20 HLM  SIM"
     yield "## 2086      0.00000000   900.00000000 58849 0.0000000000000"
     slots = names + ["  0"] * (85 - len(names))
-    yield from (
-        f"+  {len(names) if k == 0 else '':3}   {''.join(slots[k : k + 17])}" for k in range(0, 85, 17)
-    )
+    yield from (f"+  {len(names) if k == 0 else '':3}   {''.join(slots[k : k + 17])}" for k in range(0, 85, 17))
     yield from ["++       " + "  2" * 17] * 5
     yield "%c G  cc GPS ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc"
     yield "/* Simulated clocks; the positions are random numbers"
     rng = np.random.default_rng(0)
     for moment, values in day:
         yield f"*  {stamp(moment)}"
-        for name, value, (x, y, z) in zip(
-            names, values, rng.uniform(-2e4, 2e4, (len(names), 3)), strict=True
-        ):
+        for name, value, (x, y, z) in zip(names, values, rng.uniform(-2e4, 2e4, (len(names), 3)), strict=True):
             yield f"P{name}{x:14.6f}{y:14.6f}{z:14.6f}{value / 1e3:14.6f}  4  6  9 138       "
     yield "EOF"
 
 
-def write_products(
-    folder: Path, kind: str, *, days: int, clocks: int, interval: str, stations: int = 0
-) -> None:
+def write_products(folder: Path, kind: str, *, days: int, clocks: int, interval: str, stations: int = 0) -> None:
     """Daily files in folder/plain, and the same in folder/gzip."""
     lines: Callable[[list[str], Day, int], Iterator[str]] = {"clk": _rinex, "sp3": _sp3}[kind]
     bias = fastclock.simulate(satellites=clocks, days=days, interval=interval).bias

@@ -19,14 +19,10 @@ def readers(setup: Setup) -> Iterator[Figure]:
     write_products(setup.folder / "clk", "clk", days=24, clocks=32, interval="30s")
     write_products(setup.folder / "sp3", "sp3", days=364, clocks=32, interval="15min")
     yield from _compare(setup.folder / "clk", "RINEX clock", "gnssanalysis", read_clk, 10)
-    yield from _compare(
-        setup.folder / "sp3", "SP3", "georinex", lambda path: georinex.load_sp3(path, None), 20
-    )
+    yield from _compare(setup.folder / "sp3", "SP3", "georinex", lambda path: georinex.load_sp3(path, None), 20)
 
 
-def _compare(
-    folder: Path, kind: str, peer: str, read: Callable[[Path], object], target: float
-) -> Iterator[Figure]:
+def _compare(folder: Path, kind: str, peer: str, read: Callable[[Path], object], target: float) -> Iterator[Figure]:
     plain, zipped = sorted((folder / "plain").iterdir()), sorted((folder / "gzip").iterdir())
     megabytes = sum(path.stat().st_size for path in plain) / 1e6
 
@@ -34,8 +30,7 @@ def _compare(
         with ThreadPoolExecutor(2) as pool:
             return sum(
                 pool.map(
-                    lambda half: sum(len(igzip.decompress(p.read_bytes())) for p in half),
-                    (zipped[::2], zipped[1::2]),
+                    lambda half: sum(len(igzip.decompress(p.read_bytes())) for p in half), (zipped[::2], zipped[1::2])
                 )
             )
 

@@ -66,20 +66,12 @@ def read_clocks(paths: Inputs, **options: Unpack[ReadOptions]) -> xr.Dataset:
     files. `threads` and `scheduler` say where the work runs.
     """
     reading, running = sort_options(options, Reading, Running)
-    with (
-        running.start() as resources,
-        open_clocks(paths, reading, resources.workers, in_memory=True) as source,
-    ):
+    with running.start() as resources, open_clocks(paths, reading, resources.workers, in_memory=True) as source:
         return clock_datasets.to_dataset(source)
 
 
 def ingest(
-    paths: Inputs,
-    output: PathLike,
-    *,
-    append: bool = False,
-    force: bool = False,
-    **options: Unpack[ReadOptions],
+    paths: Inputs, output: PathLike, *, append: bool = False, force: bool = False, **options: Unpack[ReadOptions]
 ) -> None:
     """Parse products once into a compressed clocks.nc, or `append` them to one. Options as in `read_clocks`."""
     reading, running = sort_options(options, Reading, Running)
@@ -227,13 +219,9 @@ def significance(
     """
     with _results(study) as results:
         contest = contest_of(results, baseline=baseline, warmup=warmup, include_events=include_events)
-    variables = {
-        name: ("predictor", values) for name, values in assess(contest, level=level, seed=seed).items()
-    }
+    variables = {name: ("predictor", values) for name, values in assess(contest, level=level, seed=seed).items()}
     return xr.Dataset(
-        variables,
-        {"predictor": contest.labels},
-        {"baseline": contest.labels[contest.baseline], "level": level},
+        variables, {"predictor": contest.labels}, {"baseline": contest.labels[contest.baseline], "level": level}
     )
 
 
@@ -257,9 +245,7 @@ def report(
 
     choices = Choices(satellites, baseline, warmup, include_events, figures, figure_format)
     with _results(study) as results:
-        write_report(
-            results, output, choices, force=force, inputs=[] if isinstance(study, xr.Dataset) else [study]
-        )
+        write_report(results, output, choices, force=force, inputs=[] if isinstance(study, xr.Dataset) else [study])
 
 
 def write_study(study: xr.Dataset, path: PathLike, *, force: bool = False) -> None:

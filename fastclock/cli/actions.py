@@ -16,15 +16,13 @@ from fastclock.results.files import open_results
 from fastclock.results.significance import assess
 from fastclock.results.summary import summarize_results
 from fastclock.runs.session import Running, Session, sort_options
-from fastclock.support.errors import FastclockError, MissingExtra, unknown, warn
+from fastclock.support.errors import FastclockError, MissingExtra, counted, unknown, warn
 from fastclock.support.output import atomic_output, check_output
 
 announce_compiling()
 
 
-def _session(
-    inputs: list[str], output: str, force: bool = False, config: str | None = None, **options: Any
-) -> Session:
+def _session(inputs: list[str], output: str, force: bool = False, config: str | None = None, **options: Any) -> Session:
     session = Session(inputs, options, output, force)
     session.protected += [config] if config else []
     return session
@@ -48,19 +46,12 @@ def sweep(top: int, holdout: float = 0.5, **settings: Any) -> None:
 def predict(origin: str | None = None, predictor: str | None = None, **settings: Any) -> None:
     with _session(**settings) as session:
         header = session.predict(origin, predictor).header
-    attrs, clocks = header.attrs, len(header.axes["satellite"])
-    say(
-        f"wrote {settings['output']}: {attrs['predictor']} for {clocks} clock(s), {attrs['horizon']} from {attrs['origin']}"
-    )
+    what = f"{header.attrs['predictor']} for {counted(len(header.axes['satellite']), 'clock')}"
+    say(f"wrote {settings['output']}: {what}, {header.attrs['horizon']} from {header.attrs['origin']}")
 
 
 def ingest(
-    inputs: list[str],
-    output: str,
-    append: bool = False,
-    force: bool = False,
-    config: str | None = None,
-    **options: Any,
+    inputs: list[str], output: str, append: bool = False, force: bool = False, config: str | None = None, **options: Any
 ) -> None:
     reading, running = sort_options(options, Reading, Running)
     check_output(output, force=force or append, inputs=[config] if config else [])
@@ -86,9 +77,7 @@ def summary(file: str, form: str = "table", baseline: str | None = None, **optio
         if results.header.kind != "sweep":
             table = tables.summary_table(summarize_results(results, baseline=baseline, **options))
         elif any(options.values()):
-            raise FastclockError(
-                f"{file}: a sweep keeps no segments to group or filter; see its report instead"
-            )
+            raise FastclockError(f"{file}: a sweep keeps no segments to group or filter; see its report instead")
         else:
             table = tables.leaderboard(results, top=None, baseline=baseline)
     sys.stdout.write(table.render(form))
@@ -99,9 +88,7 @@ def significance(file: str, form: str, level: float, seed: int, top: int, **opti
     with open_results(file) as results:
         contest = contest_of(results, **options)
     columns = assess(contest, level=level, seed=seed)
-    sys.stdout.write(
-        tables.significance_table(contest, columns, level, top if form == "table" else None).render(form)
-    )
+    sys.stdout.write(tables.significance_table(contest, columns, level, top if form == "table" else None).render(form))
 
 
 def report(file: str, output: str, force: bool | None, **options: Any) -> None:

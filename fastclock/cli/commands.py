@@ -115,7 +115,7 @@ def significance(
 def report(
     context: typer.Context,
     file: o.ResultFile,
-    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")] = "report.html",
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = "report.html",
     satellites: Annotated[o.Text, typer.Option(metavar="LIST", help="The clocks to show in detail.")] = None,
     figures: Annotated[o.Text, typer.Option(metavar="DIR", help="Save each figure in this folder too.")] = None,
     figure_format: Annotated[str, typer.Option(metavar="FORMAT", help="png, svg or pdf.")] = "png",

@@ -19,6 +19,17 @@ def _stop(number: int, _: Any) -> None:
     os._exit(128 + number)
 
 
+def _spread_compare(words: list[str]) -> list[str]:
+    """In `backtest INPUT --compare a b c`, as a shell expands a glob, b and c are no inputs."""
+    if len(words) < 2 or words[1].startswith("-"):
+        return words
+    spread: list[str] = []
+    for word in words:
+        more = len(spread) > 1 and spread[-2] == "--compare" and not word.startswith("-")
+        spread += ["--compare"] * more + [word]
+    return spread
+
+
 def main() -> None:
     console.install()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -26,7 +37,7 @@ def main() -> None:
     # Importing numba makes so many lasting objects that collecting them takes a tenth of a short run.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="fastclock")
+        app(_spread_compare(sys.argv[1:]), prog_name="fastclock")
     except (FastclockError, OSError, MemoryError) as error:
         cause = str(error)
         if isinstance(error, OSError) and error.filename:

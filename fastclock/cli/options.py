@@ -11,9 +11,7 @@ _METHOD, _DATA, _WORK = "Method", "Data", "Where it runs"
 
 
 def _option(names: str, metavar: str | None, panel: str | None, help_: str) -> Any:
-    return typer.Option(
-        *names.split(), metavar=metavar, rich_help_panel=panel, help=help_, show_default=False
-    )
+    return typer.Option(*names.split(), metavar=metavar, rich_help_panel=panel, help=help_, show_default=False)
 
 
 Text = str | None
@@ -23,24 +21,19 @@ Switch = bool | None
 Inputs = Annotated[
     Texts,
     typer.Argument(
-        metavar="INPUT...",
-        help="Files, folders or globs: products, tables or a clocks.nc.",
-        show_default=False,
+        metavar="INPUT...", help="Files, folders or globs: products, tables or a clocks.nc.", show_default=False
     ),
 ]
 ResultFile = Annotated[str, typer.Argument(metavar="FILE", help="A study or a sweep.", show_default=False)]
 Output = Annotated[Text, _option("--output -o", "FILE", None, "The file to write.")]
 Force = Annotated[Switch, _option("--force", None, None, "Replace the output if it exists.")]
 Config = Annotated[
-    Text,
-    _option("--config", "FILE", None, "Settings from a TOML file or an earlier result; flags override them."),
+    Text, _option("--config", "FILE", None, "Settings from a TOML file or an earlier result; flags override them.")
 ]
 Append = Annotated[Switch, _option("--append", None, None, "Add to the archive if it exists.")]
 
 Fit = Annotated[Text, _option("--fit", "DURATION", _METHOD, "Length of the fit window. Default: 2h.")]
-Fits = Annotated[
-    Texts, _option("--fit", "DURATIONS", _METHOD, "Fit lengths, such as 2h/4h or 1h..6h. Default: 2h.")
-]
+Fits = Annotated[Texts, _option("--fit", "DURATIONS", _METHOD, "Fit lengths, such as 2h/4h or 1h..6h. Default: 2h.")]
 Horizon = Annotated[Text, _option("--horizon", "DURATION", _METHOD, "Length of the forecast. Default: 6h.")]
 Step = Annotated[Text, _option("--step", "DURATION", _METHOD, "Time between origins. Default: 6h.")]
 Models = Annotated[
@@ -66,22 +59,14 @@ Preset = Annotated[
     Text, _option("--preset", "NAME", _METHOD, "Default models and schemes: paper (default) or operational.")
 ]
 Screen = Annotated[
-    Switch,
-    _option(
-        "--screen/--no-screen", None, _METHOD, "Mend spikes and jumps, and set events apart. Default: on."
-    ),
+    Switch, _option("--screen/--no-screen", None, _METHOD, "Mend spikes and jumps, and set events apart. Default: on.")
 ]
 Datum = Annotated[
-    Text,
-    _option(
-        "--datum", "NAME", _METHOD, "none (default), or median to remove each constellation's median error."
-    ),
+    Text, _option("--datum", "NAME", _METHOD, "none (default), or median to remove each constellation's median error.")
 ]
 Periods = Annotated[
     Texts,
-    _option(
-        "--period", "NAME=HOURS", _METHOD, "Orbital period of a system or clock, as in C06=23.93. Repeatable."
-    ),
+    _option("--period", "NAME=HOURS", _METHOD, "Orbital period of a system or clock, as in C06=23.93. Repeatable."),
 ]
 Compare = Annotated[
     Texts,
@@ -89,18 +74,15 @@ Compare = Annotated[
         "--compare",
         "FILES",
         _METHOD,
-        "Ultra-rapid files (a folder or quoted glob) whose predictions are scored as published.",
+        "Ultra-rapid files, folders or globs whose predictions are scored as published.",
     ),
 ]
 Holdout = Annotated[
     float | None,
-    _option(
-        "--holdout", "SHARE", _METHOD, "Last share of the period, kept from picking the winner. Default: 0.5."
-    ),
+    _option("--holdout", "SHARE", _METHOD, "Last share of the period, kept from picking the winner. Default: 0.5."),
 ]
 Origin = Annotated[
-    Text,
-    _option("--origin", "TIME", _METHOD, "First epoch of the forecast. Default: the one after the data."),
+    Text, _option("--origin", "TIME", _METHOD, "First epoch of the forecast. Default: the one after the data.")
 ]
 Predictor = Annotated[
     Text, _option("--predictor", "LABEL", _METHOD, "Whose forecast to give. Default: the last scheme's.")
@@ -110,47 +92,27 @@ Satellites = Annotated[Text, _option("--satellites", "LIST", _DATA, "Systems or 
 Start = Annotated[Text, _option("--start", "DATE", _DATA, "First epoch to use.")]
 End = Annotated[Text, _option("--end", "DATE", _DATA, "Last epoch to use; a bare date includes that day.")]
 Interval = Annotated[
-    Text,
-    _option(
-        "--interval", "DURATION", _DATA, "Spacing of the grid. Default: the coarsest that the inputs share."
-    ),
+    Text, _option("--interval", "DURATION", _DATA, "Spacing of the grid. Default: the coarsest that the inputs share.")
 ]
 Unit = Annotated[Text, _option("--unit", "UNIT", _DATA, "s, ms, us, ns or ps, for a table that states none.")]
-Stations = Annotated[
-    Switch, _option("--stations/--no-stations", None, _DATA, "Read station clocks (AR records) too.")
-]
+Stations = Annotated[Switch, _option("--stations/--no-stations", None, _DATA, "Read station clocks (AR records) too.")]
 SkipBad = Annotated[
-    Switch,
-    _option("--skip-bad/--no-skip-bad", None, _DATA, "Go on past broken files, and list them in the output."),
+    Switch, _option("--skip-bad/--no-skip-bad", None, _DATA, "Go on past broken files, and list them in the output.")
 ]
-Metadata = Annotated[
-    Text, _option("--metadata", "SNX", _DATA, "IGS satellite metadata, to follow changes of vehicle.")
-]
+Metadata = Annotated[Text, _option("--metadata", "SNX", _DATA, "IGS satellite metadata, to follow changes of vehicle.")]
 
-Threads = Annotated[
-    int | None, _option("--threads", "N", _WORK, "Threads, or local workers. Default: all cores.")
-]
-Scheduler = Annotated[
-    Text, _option("--scheduler", "ADDRESS", _WORK, "A Dask scheduler, or local to start one.")
-]
+Threads = Annotated[int | None, _option("--threads", "N", _WORK, "Threads, or local workers. Default: all cores.")]
+Scheduler = Annotated[Text, _option("--scheduler", "ADDRESS", _WORK, "A Dask scheduler, or local to start one.")]
 BlockSize = Annotated[
     int | None, _option("--block-size", "N", _WORK, "Origins in a block; results do not depend on it.")
 ]
 
 By = Annotated[Text, _option("--by", "GROUP", None, "satellite, system, block, vehicle, year or month.")]
 Format = Annotated[str, _option("--format", "FORMAT", None, "table (default), csv or json.")]
-Baseline = Annotated[
-    Text, _option("--baseline", "LABEL", None, "The predictor that gain is measured against.")
-]
-Warmup = Annotated[
-    int, _option("--warmup", "N", None, "Leave out the first N segments; the paper leaves out 2.")
-]
-IncludeEvents = Annotated[
-    bool, _option("--include-events", None, None, "Count segments with a jump or a spike too.")
-]
-Common = Annotated[
-    bool, _option("--common", None, None, "Use only the segments that every predictor scored.")
-]
+Baseline = Annotated[Text, _option("--baseline", "LABEL", None, "The predictor that gain is measured against.")]
+Warmup = Annotated[int, _option("--warmup", "N", None, "Leave out the first N segments; the paper leaves out 2.")]
+IncludeEvents = Annotated[bool, _option("--include-events", None, None, "Count segments with a jump or a spike too.")]
+Common = Annotated[bool, _option("--common", None, None, "Use only the segments that every predictor scored.")]
 Top = Annotated[int, typer.Option(metavar="N", min=1, help="How many leaders to print.")]
 
 
@@ -168,9 +130,7 @@ def gather(flags: Mapping[str, Any], example: str) -> dict[str, Any]:
         from fastclock.cli.config import load_config
 
         overridden = ("models", "schemes") if "preset" in given else ()
-        settings = {
-            k: v for k, v in load_config(given["config"]).items() if k in flags and k not in overridden
-        }
+        settings = {k: v for k, v in load_config(given["config"]).items() if k in flags and k not in overridden}
     settings |= given
     if not settings.get("inputs"):
         raise FastclockError("no input; name files, folders or globs")

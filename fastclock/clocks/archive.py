@@ -94,17 +94,12 @@ class Archive(ClockSource):
         return np.minimum(self._rows("product", first, stop), len(self.products) - 1)
 
     def _rows(self, name: str, first: int, stop: int) -> np.ndarray:
-        with (
-            cf.HDF5_LOCK,
-            contextlib.nullcontext(self._file) if self._file else cf.reading(self._path) as file,
-        ):
+        with cf.HDF5_LOCK, contextlib.nullcontext(self._file) if self._file else cf.reading(self._path) as file:
             file[name].set_auto_maskandscale(False)
             try:
                 values: np.ndarray = file[name][first:stop]
             except RuntimeError as error:
-                raise FastclockError(
-                    f"{self._path}: is corrupt ({error}); ingest the products again"
-                ) from None
+                raise FastclockError(f"{self._path}: is corrupt ({error}); ingest the products again") from None
         return values if self._order is None else values.take(self._order, 1)
 
 
@@ -142,11 +137,7 @@ def _untouched_grid(file: netCDF4.Dataset) -> Grid | None:
     """The grid of a file that is still as `write_archive` lays it out, whatever tools it went through."""
     bias = file["bias"]
     stated = getattr(bias, "units", None), getattr(bias, "_FillValue", None), bias.dimensions, bias.dtype
-    if (
-        stated != ("ns", cf.FILL, _AXES, np.float64)
-        or not bias.size
-        or "satellite_labels" not in file.ncattrs()
-    ):
+    if stated != ("ns", cf.FILL, _AXES, np.float64) or not bias.size or "satellite_labels" not in file.ncattrs():
         return None
     if {"scale_factor", "add_offset"} & set(bias.ncattrs()) or "interval" not in file.ncattrs():
         return None

@@ -48,14 +48,9 @@ class DatasetSource(ClockSource):
         self.grid, self._positions = _grid(dataset)
         flags = dataset.get("discontinuity")
         self.has_discontinuity = flags is not None and set(flags.dims) == set(_AXES)
-        self._variables = [
-            bias.variable,
-            *([flags.variable] if flags is not None and self.has_discontinuity else []),
-        ]
+        self._variables = [bias.variable, *([flags.variable] if flags is not None and self.has_discontinuity else [])]
         # What is in memory is sliced directly; xarray's indexing would cost more than the kernels.
-        self.in_memory = in_memory = all(
-            getattr(variable, "_in_memory", False) for variable in self._variables
-        )
+        self.in_memory = in_memory = all(getattr(variable, "_in_memory", False) for variable in self._variables)
         self._slab = (0, bias.sizes["time"], self._load(slice(None))) if in_memory else (0, 0, [])
 
     def _load(self, rows: slice) -> list[np.ndarray]:
@@ -83,8 +78,7 @@ class DatasetSource(ClockSource):
         bias = bias.astype(np.float64, copy=False)
         flagged = flags[0] == 1 if flags else None
         return Samples(
-            bias if self._scale == 1 else bias * self._scale,
-            flagged if flagged is not None and flagged.any() else None,
+            bias if self._scale == 1 else bias * self._scale, flagged if flagged is not None and flagged.any() else None
         )
 
 

@@ -117,9 +117,7 @@ class Simulation(ClockSource):
         bias += self._offset + seconds * (self._rate + seconds * self._drift / 2)
         angle = 2 * np.pi * seconds * SECOND / np.where(self._periods, self._periods, np.inf)
         for order, (sine, cosine) in enumerate(self._waves, 1):
-            bias += (
-                sine * np.sin(order * angle)[:, self._orbit] + cosine * np.cos(order * angle)[:, self._orbit]
-            )
+            bias += sine * np.sin(order * angle)[:, self._orbit] + cosine * np.cos(order * angle)[:, self._orbit]
         if self._jumps:
             count = self._faults.poisson(self._jumps * bias.size * self.grid.interval / (365.25 * DAY))
             sizes = 10 ** self._faults.uniform(2, 5, count) * self._faults.choice([-1, 1], count)
@@ -131,9 +129,7 @@ class Simulation(ClockSource):
         if self._gaps:  # half as single epochs, half as outages
             each, length = 1 - math.sqrt(1 - self._gaps), max(1, _OUTAGE // self.grid.interval)
             out = self._outages.random((-(-len(rows) // length), bias.shape[1])) < each
-            bias[(self._outages.random(bias.shape) < each) | np.repeat(out, length, axis=0)[: len(rows)]] = (
-                np.nan
-            )
+            bias[(self._outages.random(bias.shape) < each) | np.repeat(out, length, axis=0)[: len(rows)]] = np.nan
         return bias
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastclock.clocks.names import choose
-from fastclock.support.errors import FastclockError
+from fastclock.support.errors import FastclockError, counted
 from fastclock.support.times import Epoch, format_duration, format_epoch, parse_epoch
 
 
@@ -70,7 +70,7 @@ class ClockSource(ABC):
         raise NotImplementedError
 
     def describe(self) -> str:
-        clocks = f"{len(self.names)} {'simulated ' * self.provenance.simulated}clock(s)"
+        clocks = counted(len(self.names), "simulated " * self.provenance.simulated + "clock")
         return f"{clocks}, every {format_duration(self.grid.interval)} from {self.grid.span()}"
 
     def close(self) -> None:  # noqa: B027

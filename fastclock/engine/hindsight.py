@@ -15,9 +15,7 @@ from fastclock_kernels.scoring.combine import combination_rms
 _ROUNDS = 8
 
 
-def hindsight_weights(
-    plan: Plan, blocks: Callable[[], Iterable[Scores]], *, mixed: bool
-) -> dict[int, np.ndarray]:
+def hindsight_weights(plan: Plan, blocks: Callable[[], Iterable[Scores]], *, mixed: bool) -> dict[int, np.ndarray]:
     """Weights [tile, model, lane] that minimise the mean RMS over segments that are no event.
 
     Mixed weights come from reweighted least squares. It starts at the best model, and no round
@@ -26,7 +24,7 @@ def hindsight_weights(
     models = np.arange(len(plan.models))
     rms = zeros(plan.tiling.count, models.size)
     for scores in blocks():
-        rms += np.sqrt(_counted(scores)[:, :, models * (models + 3) // 2]).sum(axis=0)
+        rms = _add_up(rms, np.sqrt(_counted(scores)[:, :, models * (models + 3) // 2]))
     single = (rms.argmin(axis=1)[:, None] == models[:, None]).astype(np.float64)
     weights = single.copy()
     for _ in range(_ROUNDS * mixed):
@@ -34,9 +32,15 @@ def hindsight_weights(
         for scores in blocks():
             products, current = _counted(scores), empty(*scores.status.shape[:2])
             combination_rms(products, np.repeat(weights[None], len(products), axis=0), current)
-            summed += (products / np.maximum(current, 1e-9)[:, :, None]).sum(axis=0)
+            summed = _add_up(summed, products / np.maximum(current, 1e-9)[:, :, None])
         best_weights(summed, single, empty(2, plan.pairs), weights)
     return {BEST_MODEL: single, BEST_WEIGHTS: weights}
+
+
+def _add_up(total: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """One origin after another, so that rounding does not depend on the size of the blocks."""
+    terms[0] += total
+    return np.ascontiguousarray(np.cumsum(terms, axis=0)[-1])
 
 
 def _counted(scores: Scores) -> np.ndarray:

@@ -29,16 +29,12 @@ def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool) -> int
     return size * (_COARSER if remote else 1)
 
 
-def make_jobs(
-    plan: Plan, size: int, source: ClockSource | None, detailed: Callable[[range], bool]
-) -> Iterator[Job]:
+def make_jobs(plan: Plan, size: int, source: ClockSource | None, detailed: Callable[[range], bool]) -> Iterator[Job]:
     """Without a source, the workers read for themselves."""
     held: tuple[range, Samples] | None = None
     for number, first in enumerate(range(0, plan.origins, size)):
         origins = range(first, min(first + size, plan.origins))
-        rows = range(
-            max(0, plan.row(first) - plan.lookback), min(plan.grid.size, plan.row(origins[-1]) + plan.horizon)
-        )
+        rows = range(max(0, plan.row(first) - plan.lookback), min(plan.grid.size, plan.row(origins[-1]) + plan.horizon))
         if source is not None:
             held = rows, _read(source, rows, held)
         yield Job(number, origins, rows, detailed(origins), held[1] if held else None)
@@ -53,8 +49,5 @@ def _read(source: ClockSource, rows: range, held: tuple[range, Samples] | None) 
     bias = np.concatenate([parts[0].bias[skip:], parts[1].bias])
     if all(part.discontinuity is None for part in parts):
         return Samples(bias)
-    flags = [
-        np.zeros(part.bias.shape, bool) if part.discontinuity is None else part.discontinuity
-        for part in parts
-    ]
+    flags = [np.zeros(part.bias.shape, bool) if part.discontinuity is None else part.discontinuity for part in parts]
     return Samples(bias, np.concatenate(flags)[skip:])

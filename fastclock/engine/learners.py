@@ -66,9 +66,7 @@ class VarianceLearner(Learner):
 class OnlineLearner(Learner):
     def __init__(self, scheme: Scheme, plan: Plan) -> None:
         options = scheme.options
-        self._how = online.Online(
-            scheme.rule, options["gradient"], options.get("rate", 0.0), options.get("share", 0.0)
-        )
+        self._how = online.Online(scheme.rule, options["gradient"], options.get("rate", 0.0), options.get("share", 0.0))
         self._state = zeros(plan.tiling.count, len(plan.models), online.SLOTS)
         self._issued = zeros(plan.tiling.count, min(plan.lag, plan.origins), len(plan.models))
 
@@ -132,9 +130,7 @@ def build_learners(schemes: Sequence[Scheme], plan: Plan, hindsight: dict[int, n
         elif family is Family.HINDSIGHT:
             learners += [FixedWeights(hindsight[scheme.rule]) for scheme in members]
         else:
-            kind = {Family.VARIANCE: VarianceLearner, Family.ONLINE: OnlineLearner, Family.OWN: OwnLearner}[
-                family
-            ]
+            kind = {Family.VARIANCE: VarianceLearner, Family.ONLINE: OnlineLearner, Family.OWN: OwnLearner}[family]
             learners += [kind(scheme, plan) for scheme in members]
     return learners
 

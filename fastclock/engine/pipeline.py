@@ -44,9 +44,7 @@ class Pipeline:
         self.plan, self.schemes = plan, settings.weightings
         self.vehicles = None
         if settings.metadata is not None:
-            self.vehicles = Vehicles(
-                read_metadata(os.path.expanduser(settings.metadata)), plan.grid, plan.names
-            )
+            self.vehicles = Vehicles(read_metadata(os.path.expanduser(settings.metadata)), plan.grid, plan.names)
         self.learners: list[list[Learner]] = []
         self.turns = Turns()
         self._histories = [History(plan, self.vehicles) for _ in plan.fits]
@@ -68,9 +66,7 @@ class Pipeline:
         count = -(-plan.origins // size)
         shared = workers.remote and self._source.portable
         scorer = Scorer(plan, self.vehicles, self._source if shared else None)
-        items: Iterable[Any] = make_jobs(
-            plan, size, None if shared else self._source, detailed or (lambda _: False)
-        )
+        items: Iterable[Any] = make_jobs(plan, size, None if shared else self._source, detailed or (lambda _: False))
         bounds = {scheme.rule for scheme in self.schemes if scheme.family is Family.HINDSIGHT}
         hindsight: list[dict[int, np.ndarray]] = [{} for _ in plan.fits]
         apart = workers.remote or bool(bounds)

@@ -60,9 +60,7 @@ class Plan:
         periodic = any(model.harmonics or model.kernel == KALMAN for model in self.models)
         periods = periods_of(names, settings.periods)
         self.tiling = Tiling(
-            names,
-            periods if periodic else [0] * len(names),
-            regrouped=periodic or self.common_steps or self.datum,
+            names, periods if periodic else [0] * len(names), regrouped=periodic or self.common_steps or self.datum
         )
         variance = any(scheme.uses_fit_variance for scheme in settings.weightings)
         self.designs = [self._design(fit, own, variance) for fit, own in zip(self.fits, lengths, strict=True)]
@@ -89,9 +87,7 @@ class Plan:
             nearest = " or ".join(format_duration(k * interval) for k in (count, count + 1))
             raise FastclockError(f"{given} is not a multiple of the data's {spacing} interval; use {nearest}")
         if count > _MOST_SAMPLES:
-            raise FastclockError(
-                f"{given} is over {_MOST_SAMPLES} samples; shorten it, or use a longer --interval"
-            )
+            raise FastclockError(f"{given} is over {_MOST_SAMPLES} samples; shorten it, or use a longer --interval")
         return count
 
     def _origins(self, last: int | None) -> tuple[int, int]:
@@ -101,9 +97,7 @@ class Plan:
         if last is None and self.grid.size >= fit + self.horizon:
             return fit, (self.grid.size - fit - self.horizon) // self.step + 1
         what, has, needs = (
-            ("fit plus horizon", self.grid.size, fit + self.horizon)
-            if last is None
-            else ("the fit", last, fit)
+            ("fit plus horizon", self.grid.size, fit + self.horizon) if last is None else ("the fit", last, fit)
         )
         raise FastclockError(
             f"the data is too short: it covers {format_duration(has * self.grid.interval)}"
@@ -112,9 +106,7 @@ class Plan:
         )
 
     def _round_marks(self) -> list[int]:
-        on_grid = [
-            length // self.grid.interval for length in _ROUND_LENGTHS if length % self.grid.interval == 0
-        ]
+        on_grid = [length // self.grid.interval for length in _ROUND_LENGTHS if length % self.grid.interval == 0]
         return [mark for mark in on_grid if mark < self.horizon][-3:]
 
     def _window(self, model: Model, fit: int) -> int:
@@ -135,9 +127,7 @@ class Plan:
         starts = np.cumsum([0, *(len(table) for table in found[0])])
         sizes = np.array([[table.shape[1] for table in group] for group in found])
         packed = np.zeros((len(found), starts[-1], -(-sizes.max() // 4), 4))
-        for group, flat in zip(
-            found, packed.reshape(len(found), starts[-1], packed.shape[2] * 4), strict=True
-        ):
+        for group, flat in zip(found, packed.reshape(len(found), starts[-1], packed.shape[2] * 4), strict=True):
             for start, table in zip(starts, group, strict=False):
                 flat[start : start + len(table), : table.shape[1]] = table
         models = [
@@ -167,7 +157,5 @@ class Plan:
         for m, model, length in filters:
             visited = tables.filter_nodes(length, self.grid.interval)
             nodes[m, : visited.size] = visited
-            lags[:, m] = [
-                tables.noise_lags(length, self.grid.interval, model.period or p) for p in self.tiling.periods
-            ]
+            lags[:, m] = [tables.noise_lags(length, self.grid.interval, model.period or p) for p in self.tiling.periods]
         return Kalman(lags, nodes)

@@ -11,8 +11,8 @@ from fastclock.engine.plan import Plan
 from fastclock.engine.vehicles import Vehicles
 from fastclock_kernels.fitting.common_steps import find_common_steps
 from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
-from fastclock_kernels.fitting.products import Scores, rescore
 from fastclock_kernels.fitting.least_squares import PIECE
+from fastclock_kernels.fitting.products import Scores, rescore
 from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.workspace import Scratch
 from fastclock_kernels.lanes import empty
@@ -61,14 +61,10 @@ class Scorer:
         panels = self._panels(bias)
         steps = np.zeros((tiling.bounds.size - 1, len(bias) * plan.common_steps))
         if plan.common_steps:
-            find_common_steps(
-                panels, tiling.bounds, empty(tiling.count), np.empty(tiling.columns.size), steps
-            )
+            find_common_steps(panels, tiling.bounds, empty(tiling.count), np.empty(tiling.columns.size), steps)
         tenure = np.empty((0, 0, 0, 0))
         if self.vehicles:
-            tenure = tiling.spread(
-                self.vehicles.reach(plan.row(0) + np.array(job.origins) * plan.step), np.inf
-            )
+            tenure = tiling.spread(self.vehicles.reach(plan.row(0) + np.array(job.origins) * plan.step), np.inf)
         marked = self._panels(flags) if flags is not None and plan.screen and flags.any() else panels[:0]
         return Block(panels, marked, steps, tenure, plan.row(job.origins.start) - job.rows.start)
 
@@ -91,15 +87,11 @@ class Scorer:
             empty(*shape), empty(*shape, models), empty(*shape, plan.marks.size, pairs), empty(*shape, pairs)
         )
         own = max(
-            (design.windows[design.models[m, 1]] for m, model in enumerate(plan.models) if model.function),
-            default=0,
+            (design.windows[design.models[m, 1]] for m, model in enumerate(plan.models) if model.function), default=0
         )
         some = shape if job.detailed or plan.datum or own else (0, 0)
         kept = Kept(
-            empty(*some),
-            empty(*some, plan.horizon),
-            empty(*some, models, plan.horizon),
-            empty(*some, models, own),
+            empty(*some), empty(*some, plan.horizon), empty(*some, models, plan.horizon), empty(*some, models, own)
         )
         streams = not plan.tiling.regrouped and plan.step <= design.windows[0] + plan.horizon
         fit_and_score(block, design, plan.filters[k], _room(design), bool(streams), scores, kept)
@@ -132,11 +124,7 @@ def _room(design: Design) -> Room:
     length, horizon, size = int(design.windows.max()), int(design.marks[-1]), int(design.sizes.max())
     rows = max(length, horizon, PIECE * (size + 2))
     scratch = Scratch(
-        empty(rows),
-        empty(rows),
-        empty((size + 1) * (size + 2) // 2),
-        empty(size + 4),
-        np.empty(PIECE, np.int64),
+        empty(rows), empty(rows), empty((size + 1) * (size + 2) // 2), empty(size + 4), np.empty(PIECE, np.int64)
     )
     forecasts = empty(len(design.models), horizon)
     forecasts[...] = np.nan

@@ -35,15 +35,11 @@ def regressors(model: Model, length: int, horizon: int, interval: int, period: i
             f"of a {period / HOUR:g} h period; use fewer harmonics"
         )
     powers = [(2 * ages / length + 1) ** k for k in range(model.degree + 1)]
-    table = np.column_stack(
-        [*powers, *(wave for k in orders for wave in _waves(ages, k * interval / period))]
-    )
+    table = np.column_stack([*powers, *(wave for k in orders for wave in _waves(ages, k * interval / period))])
     first = int(model.diff)  # the first sample has no difference
-    triangle = np.linalg.qr(table[first:length], mode="r")
+    triangle = np.linalg.qr(table[first:length]).R
     if length - first <= table.shape[1] or np.linalg.cond(triangle) > 1e9:
-        least = max(
-            (table.shape[1] + first + 1) * interval, -(-period // (2 * interval)) * interval * bool(orders)
-        )
+        least = max((table.shape[1] + first + 1) * interval, -(-period // (2 * interval)) * interval * bool(orders))
         raise FastclockError(
             f"{model.label}: a fit of {length} samples cannot determine its {table.shape[1]} coefficients; "
             f"give it fit={format_duration(least)} or more"

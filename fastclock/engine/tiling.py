@@ -14,8 +14,7 @@ class Tiling:
     def __init__(self, names: Sequence[str], periods: Sequence[int], *, regrouped: bool) -> None:
         self.regrouped, self.clocks = regrouped, len(names)
         keys = [
-            (system_of(name), period) if regrouped else ("", 0)
-            for name, period in zip(names, periods, strict=True)
+            (system_of(name), period) if regrouped else ("", 0) for name, period in zip(names, periods, strict=True)
         ]
         systems = sorted({system for system, _ in keys})
         self.periods = sorted({period for _, period in keys})

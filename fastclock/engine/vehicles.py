@@ -20,9 +20,7 @@ class Vehicles:
         tenures = [_tenures(slots.get(name, []), grid) for name in names]
         self.covered = np.array([any(vehicle != UNKNOWN for _, vehicle, _ in own) for own in tenures])
         if missing := [
-            name
-            for name, known in zip(names, self.covered, strict=True)
-            if not known and system_of(name) != OTHER
+            name for name, known in zip(names, self.covered, strict=True) if not known and system_of(name) != OTHER
         ]:
             warn(f"the metadata has no vehicle for {listing(missing)} in this period")
         flat = [tenure for own in tenures for tenure in own]
@@ -51,9 +49,7 @@ def _tenures(held: list[Assignment], grid: Grid) -> list[tuple[int, str, str]]:
     tenures: list[tuple[int, str, str]] = []
     for row in sorted({0} | {row for row in changes if 0 < row < 2 * grid.size}):
         current = [one for one in held if one.start <= grid.epoch(row) < one.stop]
-        vehicle, block = (
-            (current[-1].vehicle, current[-1].block or UNKNOWN) if current else (UNKNOWN, UNKNOWN)
-        )
+        vehicle, block = (current[-1].vehicle, current[-1].block or UNKNOWN) if current else (UNKNOWN, UNKNOWN)
         if not tenures or tenures[-1][1] != vehicle:
             tenures.append((row if tenures else -_FOREVER, vehicle, block))
     return tenures

@@ -9,7 +9,7 @@ from fastclock.inputs.piece import Piece
 from fastclock.inputs.recognise import FileReader, Other
 from fastclock.inputs.search import Found
 from fastclock.inputs.tables.reader import NoUnit
-from fastclock.support.errors import FastclockError, listing, note, warn
+from fastclock.support.errors import FastclockError, counted, listing, note, warn
 from fastclock.support.progress import track
 from fastclock.support.workers import Workers
 
@@ -71,14 +71,12 @@ class Collector:
             if self._empty:
                 warn(empty)
             if self.unrelated:
-                note(f"skipped {len(self.unrelated)} other file(s): {listing(self.unrelated, 3)}")
+                note(f"skipped {counted(len(self.unrelated), 'other file')}: {listing(self.unrelated, 3)}")
         elif self._empty:
             hint = "predicted and filler values do not count, and station clocks need --stations"
-            raise FastclockError(
-                f"{empty}; {'give ultra-rapid SP3 files' if self.reader.predicted else hint}"
-            )
+            raise FastclockError(f"{empty}; {'give ultra-rapid SP3 files' if self.reader.predicted else hint}")
         elif self.skipped:
-            raise FastclockError(f"no input is left after skipping {len(self.skipped)} broken file(s)")
+            raise FastclockError(f"no input is left after skipping {counted(len(self.skipped), 'broken file')}")
         else:
             raise FastclockError(f"{listing(self.unrelated, 3)}: no clock product, table or archive here")
 

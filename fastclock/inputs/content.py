@@ -61,9 +61,7 @@ def read_content(path: str, size: int | None = None) -> bytes:
 
 def _check_size(path: str, size: int) -> None:
     if size > limits.FILE_BYTES:
-        raise bad_file(
-            path, f"holds more than the limit of {limits.FILE_BYTES / 2**30:g} GiB; split it by day"
-        )
+        raise bad_file(path, f"holds more than the limit of {limits.FILE_BYTES / 2**30:g} GiB; split it by day")
 
 
 def _gunzip(path: str, data: bytes) -> bytes:
@@ -76,7 +74,7 @@ def _gunzip(path: str, data: bytes) -> bytes:
         while not stream.eof:
             try:
                 parts.append(stream.decompress(data, step))
-            except igzip_lib.IsalError as error:
+            except igzip_lib.IsalError as error:  # type: ignore[misc]
                 raise bad_file(path, f"the gzip data is corrupt ({error}); download it again") from None
             if not stream.eof and not parts[-1]:
                 raise bad_file(path, "the gzip data is cut short; download it again")

@@ -3,7 +3,10 @@
 import os
 from dataclasses import replace
 
+import numpy as np
+
 from fastclock.clocks.archive import open_netcdf, write_archive
+from fastclock.clocks.source import ClockSource
 from fastclock.inputs.layers import Layer, SourceLayer
 from fastclock.inputs.opening import Reading, merge, open_clocks, open_layers
 from fastclock.inputs.search import Inputs, find_files
@@ -11,6 +14,8 @@ from fastclock.support.errors import FastclockError, note
 from fastclock.support.output import PathLike, atomic_output, check_output, exclusive
 from fastclock.support.times import format_duration, parse_duration
 from fastclock.support.workers import Workers
+
+_BLOCK_CELLS = 1 << 20
 
 
 def ingest_files(
@@ -35,20 +40,11 @@ def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> 
     files = [file for file in find_files(inputs) if not _same_file(file.path, output)]
     if not files:
         raise FastclockError(f"{output}: is the only input; name the files to add to it")
-    with (
-        open_netcdf(output, archive_only=True) as old,
-        open_layers(files, reading, workers) as (new, skipped),
-    ):
+    with open_netcdf(output, archive_only=True) as old, open_layers(files, reading, workers) as (new, skipped):
         archive = SourceLayer(output, old)
         interval = _interval(archive, new, reading)
         added = merge(new, skipped, replace(reading, interval=interval))
-        known = (
-            set(added.products) <= set(archive.products)
-            and set(added.names) <= set(old.names)
-            and archive.first <= added.grid.start <= added.grid.epoch(added.grid.size - 1) <= archive.last
-            and set(skipped) <= set(old.provenance.skipped)
-        )
-        if known and added.products and added.grid.interval == old.grid.interval:
+        if set(skipped) <= set(old.provenance.skipped) and _holds(old, added):
             note(f"{output}: already holds these files; unchanged")
             return
         # A file that was downloaded again, and differs, replaces its earlier self.
@@ -65,6 +61,23 @@ def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> 
             write_archive(merged, partial)
             old.close()
         note(f"wrote {output}: {merged.describe()}")
+
+
+def _holds(archive: ClockSource, added: ClockSource) -> bool:
+    """Whether the archive has these products in full: an earlier run may have taken only a part."""
+    grid = added.grid
+    offset, off_grid = divmod(grid.start - archive.grid.start, archive.grid.interval)
+    inside = not off_grid and grid.interval == archive.grid.interval and 0 <= offset <= archive.grid.size - grid.size
+    known = set(added.products) <= set(archive.products) and set(added.names) <= set(archive.names)
+    if not (inside and known and added.products):
+        return False
+    columns, rows = [archive.names.index(name) for name in added.names], max(1, _BLOCK_CELLS // len(archive.names))
+    for first in range(0, grid.size, rows):
+        stop = min(first + rows, grid.size)
+        missing = np.isnan(archive.read(offset + first, offset + stop).bias[:, columns])
+        if (missing & np.isfinite(added.read(first, stop).bias)).any():
+            return False
+    return True
 
 
 def _same_file(path: str, other: str) -> bool:

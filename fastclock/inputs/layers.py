@@ -53,9 +53,7 @@ class PieceLayer(Layer):
         for row in range(0, piece.epochs.size, length):
             rows = slice(row, row + length)
             slab = Slab(piece.epochs[rows], Samples(piece.bias[rows], None if flags is None else flags[rows]))
-            self._tickets.append(
-                (int(slab.epochs[0]), int(slab.epochs[-1]), spool.put(slab, slab.samples.bias.nbytes))
-            )
+            self._tickets.append((int(slab.epochs[0]), int(slab.epochs[-1]), spool.put(slab, slab.samples.bias.nbytes)))
 
     def slabs(self, first: int, last: int) -> list[Slab]:
         return [self._spool.get(ticket) for a, b, ticket in self._tickets if a <= last and b >= first]
@@ -72,9 +70,7 @@ class SourceLayer(Layer):
         self.cells, self.time_system = grid.size * len(source.names), source.provenance.time_system
         self.has_discontinuity = source.has_discontinuity
         self._traced = bool(source.products)
-        self.products = [Product(*entry) for entry in source.products] or [
-            Product.of_netcdf(path, grid.start)
-        ]
+        self.products = [Product(*entry) for entry in source.products] or [Product.of_netcdf(path, grid.start)]
 
     def slabs(self, first: int, last: int) -> list[Slab]:
         grid = self.source.grid

@@ -37,9 +37,7 @@ def read_metadata(path: str) -> dict[str, list[Assignment]]:
             if not (match := _SLOT.match(line)):
                 raise ValueError
             vehicle, start, stop, prn = match.groups()
-            held = Assignment(
-                _epoch(start, -OPEN_END), _epoch(stop, OPEN_END), vehicle, blocks.get(vehicle, "")
-            )
+            held = Assignment(_epoch(start, -OPEN_END), _epoch(stop, OPEN_END), vehicle, blocks.get(vehicle, ""))
         except ValueError:
             cause = f"expected a vehicle, two times as YYYY:DDD:SSSSS and a PRN: {line!r}"
             raise bad_file(path, cause, number) from None

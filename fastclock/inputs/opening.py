@@ -101,7 +101,5 @@ def _time_system(layers: list[Layer]) -> str:
     if len(stated := systems - {"unspecified"}) > 1:
         raise FastclockError(f"the inputs are in different time systems ({listing(sorted(stated))})")
     if len(systems) > 1:
-        warn(
-            f"tables state no time system; their epochs are taken as {min(stated)} time like the other inputs"
-        )
+        warn(f"tables state no time system; their epochs are taken as {min(stated)} time like the other inputs")
     return min(stated, default="unspecified")

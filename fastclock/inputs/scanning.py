@@ -18,7 +18,7 @@ from fastclock_kernels.parsing.records import DISCONTINUITY, Records, room_for, 
 
 _CAUSES = {
     text.BAD_RECORD: "not a record of this format; the line is cut, shifted or joined to another",
-    text.BAD_NAME: "the clock's name is missing or out of its columns",
+    text.BAD_NAME: "the clock's name is cut, missing or out of its columns",
     text.BAD_EPOCH: f"the epoch is cut, shifted, or no date from {text.FIRST_YEAR} to {text.LAST_YEAR}",
     text.BAD_COUNT: "the number of values is missing or not 1 to 6; the line is cut or shifted",
     text.BAD_BIAS: "the bias is cut short, shifted out of its columns, or not a number",
@@ -52,8 +52,8 @@ def scan(path: str, data: bytes, scanner: Scanner, start: int, option: bool) -> 
         raise bad_line(path, data, offset, _CAUSES[status])
     epochs, offsets, row_of = records.epochs[:lines].copy(), records.offsets[:lines], np.arange(lines)
     if np.count_nonzero(epochs[1:] <= epochs[:-1]):
-        epochs, first, row_of = np.unique(epochs, return_index=True, return_inverse=True)
-        offsets = offsets[first]
+        epochs, earliest, row_of = np.unique(epochs, return_index=True, return_inverse=True)
+        offsets = offsets[earliest]
     if epochs.size * clocks > limits.FILE_CELLS:
         raise bad_file(path, f"{epochs.size} epochs of {clocks} clocks pass the limit for one file; split it")
     names = _names(records.keys[:clocks].tobytes())
@@ -89,9 +89,7 @@ def to_piece(path: str, data: bytes, found: Scan, kind: int, time_system: str, c
     epochs = to_gps_time(path, found.epochs, time_system)
     lattice, stray = find_lattice(epochs)
     if (outlier := find_outlier(epochs, lattice, DAY // 2)) is not None:
-        raise bad_line(
-            path, data, found.offsets[outlier], "this epoch is far from all others; check its date"
-        )
+        raise bad_line(path, data, found.offsets[outlier], "this epoch is far from all others; check its date")
     piece = Piece(path, kind, epochs[rows], found.names, found.bias[rows], lattice, found.checksum)
     piece.time_system, piece.centre = time_system, centre
     if found.marks_seen:

@@ -33,15 +33,9 @@ def find_files(inputs: Inputs) -> list[Found]:
         if own and not stat.S_ISDIR(own.st_mode):
             found = [Found(path, True, own.st_size)]
         else:
-            found = [
-                file
-                for match in ([path] if own else glob.glob(path, recursive=True))
-                for file in _walk(match)
-            ]
+            found = [file for match in ([path] if own else glob.glob(path, recursive=True)) for file in _walk(match)]
         if not found:
-            raise FastclockError(
-                f"{path}: {'the folder holds no files' if own else 'no such file or folder'}"
-            )
+            raise FastclockError(f"{path}: {'the folder holds no files' if own else 'no such file or folder'}")
         for file in found:
             key = os.path.abspath(file.path)
             if file.named or key not in files:

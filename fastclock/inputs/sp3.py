@@ -31,9 +31,7 @@ def read_sp3(path: str, data: bytes, *, predicted: bool = False) -> Piece | None
     at = header.find(b"\n%c") + 1
     system = header[at + 9 : at + 12].decode("latin-1").upper() if at else "CCC"
     if at and header[at + 8 : at + 13 : 4].strip():
-        raise bad_line(
-            path, data, data.find(b"\n%c") + 1, "the time system is shifted out of columns 10 to 12"
-        )
+        raise bad_line(path, data, data.find(b"\n%c") + 1, "the time system is shifted out of columns 10 to 12")
     centre = first_line[56:60].decode("latin-1").strip().upper()
     return to_piece(path, data, found, SP3, "GPS" if system.strip() in ("CCC", "") else system, centre)
 
@@ -45,9 +43,7 @@ def _check_end(path: str, data: bytes, first_line: bytes, found: Scan) -> None:
         return
     announced = first_line[32:39].strip()
     if announced.isdigit() and found.epoch_lines < int(announced):
-        cause = (
-            f"the file is cut short after {found.epoch_lines} of {int(announced)} epochs; download it again"
-        )
+        cause = f"the file is cut short after {found.epoch_lines} of {int(announced)} epochs; download it again"
         raise bad_line(path, data, start, cause)
     *earlier, final = (epoch.split(b"\nP")[1:] for epoch in data.rsplit(b"\n*", 3)[1:])
     cut = bool(earlier) and len(final) < min(map(len, earlier))

@@ -66,8 +66,5 @@ def _model(spec: Spec) -> Model:
     own = spec._replace(given={"fit": spec.given["fit"]} if keywords.pop("fit", None) is not None else {})
     plugins.check_arguments(spec.label, function, 2, keywords)
     return Model(
-        spec.label,
-        EXTERNAL,
-        function=functools.partial(function, **keywords),
-        **own.read({"fit": duration()}),
+        spec.label, EXTERNAL, function=functools.partial(function, **keywords), **own.read({"fit": duration()})
     )

@@ -26,9 +26,7 @@ def periods_of(names: Sequence[str], given: Mapping[str, Duration | float]) -> l
     chosen = {}
     for key, value in given.items():
         if key not in names and key not in SYSTEMS and system_of(key) not in SYSTEMS:
-            raise FastclockError(
-                f"period for {key!r}: no such clock or system; the data has {listing(names, 40)}"
-            )
+            raise FastclockError(f"period for {key!r}: no such clock or system; the data has {listing(names, 40)}")
         hours = isinstance(value, int | float) or str(value).replace(".", "", 1).isdigit()
         chosen[key] = parse_duration(f"{value}h" if hours else value, f"period for {key}")  # type: ignore[arg-type]
     known = {key: round(hours * HOUR) for key, hours in PERIOD_HOURS.items()}

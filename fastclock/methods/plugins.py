@@ -15,17 +15,13 @@ def register(
     table: dict[str, Callable[..., Any]], name: str, function: Callable[..., Any], built_in: Container[str]
 ) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name) or not callable(function):
-        raise FastclockError(
-            f"{name!r}: give a name of lower-case letters, digits and _, and then a callable"
-        )
+        raise FastclockError(f"{name!r}: give a name of lower-case letters, digits and _, and then a callable")
     if name in built_in or name == "published" or name.startswith("hindsight"):
         raise FastclockError(f"{name!r} is one of fastclock's own names; choose another")
     table[name] = function
 
 
-def check_arguments(
-    label: str, function: Callable[..., Any], positional: int, keywords: dict[str, Any]
-) -> None:
+def check_arguments(label: str, function: Callable[..., Any], positional: int, keywords: dict[str, Any]) -> None:
     try:
         inspect.signature(function).bind(*[None] * positional, **keywords)
     except TypeError as error:

@@ -51,11 +51,7 @@ def _variance(decay: float, shrinkage: float, clip: float, prior: float) -> dict
 
 
 _POWER = {**_memory(), "exponent": number(1.0, 0, 100, above=True), "cap": number(math.inf, 1)}
-_EXPONENTIAL = {
-    "rate": number(0.5, 0, 1e6, above=True),
-    "share": number(0.01, 0, 1),
-    "gradient": switch(False),
-}
+_EXPONENTIAL = {"rate": number(0.5, 0, 1e6, above=True), "share": number(0.01, 0, 1), "gradient": switch(False)}
 
 # name: (family, rule, options)
 SCHEMES: dict[str, tuple[Family, int, dict[str, Option]]] = {

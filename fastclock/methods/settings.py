@@ -18,12 +18,7 @@ from fastclock.support.times import Duration, format_duration, parse_duration
 PRESETS = {
     "paper": (["quadratic", "grey"], ["classical", "modified"]),
     "operational": (
-        [
-            "linear",
-            "linear:fit=24h,anchor=true",
-            "linear:fit=96h,harmonics=2,diff=true",
-            "kalman",
-        ],
+        ["linear", "linear:fit=24h,anchor=true", "linear:fit=96h,harmonics=2,diff=true", "kalman"],
         ["ensemble"],
     ),
 }
@@ -58,9 +53,7 @@ class Settings:
     def fits_ns(self) -> list[int]:
         """More than one only in a sweep."""
         given = [self.fit] if isinstance(self.fit, str) or not isinstance(self.fit, Iterable) else self.fit
-        values = [
-            value for item in given for value in (expand_values(item) if isinstance(item, str) else [item])
-        ]
+        values = [value for item in given for value in (expand_values(item) if isinstance(item, str) else [item])]
         if not values:
             raise FastclockError("fit is empty; give a duration such as 2h")
         return list(dict.fromkeys(parse_duration(value, "fit") for value in values))
@@ -86,6 +79,11 @@ class Settings:
             raise FastclockError(f"{min(both)!r} names both a model and a scheme; rename one")
         return schemes
 
+    @property
+    def labels(self) -> list[str]:
+        """Of the predictors: the models, then the schemes."""
+        return [model.label for model in self.pool] + [scheme.label for scheme in self.weightings]
+
     def single_fit(self) -> int:
         if len(self.fits_ns) > 1:
             raise FastclockError("only a sweep takes several fit lengths; give one, or a fit= for each model")
@@ -94,9 +92,7 @@ class Settings:
     def attributes(self) -> dict[str, Any]:
         """The settings as global attributes, from which `--config` can run them again."""
         periods = {
-            key: value
-            if isinstance(value, int | float | str)
-            else format_duration(parse_duration(value, key))
+            key: value if isinstance(value, int | float | str) else format_duration(parse_duration(value, key))
             for key, value in self.periods.items()
         }
         return {

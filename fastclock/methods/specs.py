@@ -38,9 +38,7 @@ class Spec(NamedTuple):
             try:
                 values[key] = options[key].parse(text.lower())
             except ValueError:
-                raise FastclockError(
-                    f"{self.label}: {key} must be {options[key].wanted}, not {text!r}"
-                ) from None
+                raise FastclockError(f"{self.label}: {key} must be {options[key].wanted}, not {text!r}") from None
         return values
 
     def keywords(self) -> dict[str, Any]:
@@ -57,9 +55,7 @@ def _literal(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def number(
-    default: Any, low: float, high: float = math.inf, *, whole: bool = False, above: bool = False
-) -> Option:
+def number(default: Any, low: float, high: float = math.inf, *, whole: bool = False, above: bool = False) -> Option:
     """A number from `low` (or just `above` it) to `high`. Without an upper limit, inf is allowed."""
 
     def parse(text: str) -> float:
@@ -68,9 +64,7 @@ def number(
             raise ValueError(text)
         return value
 
-    limits = f"{'above' if above else 'from'} {low:g}" + (
-        f" to {high:g}" if high < math.inf else " up, or inf"
-    )
+    limits = f"{'above' if above else 'from'} {low:g}" + (f" to {high:g}" if high < math.inf else " up, or inf")
     return Option(parse, f"a {'whole ' * whole}number {limits}", default)
 
 
@@ -84,9 +78,7 @@ def choice(default: Any, values: Mapping[str, Any], wanted: str = "") -> Option:
 
 
 def switch(default: bool) -> Option:
-    values = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(
-        ["false", "no", "off", "0"], False
-    )
+    values = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(["false", "no", "off", "0"], False)
     return choice(default, values, "true or false")
 
 
@@ -132,9 +124,7 @@ def parse_specs(texts: str | Iterable[str], kind: str) -> list[Spec]:
         for item in rest.split(",") if rest else []:
             key, equals, value = (part.strip() for part in item.partition("="))
             if not equals or not value or key.lower() in options:
-                raise FastclockError(
-                    f"{kind} {text!r}: write each option once, as in name:key=value,key=value"
-                )
+                raise FastclockError(f"{kind} {text!r}: write each option once, as in name:key=value,key=value")
             options[key.lower()] = expand_values(value)
         if len(specs) + (count := math.prod(map(len, options.values()))) > MOST_VARIANTS:
             raise FastclockError(f"{kind} {text!r} brings the variants past the limit of {MOST_VARIANTS}")

@@ -143,9 +143,7 @@ def decode_time(time: netCDF4.Variable, rows: slice = slice(None)) -> np.ndarray
     return (np.datetime64(zero, "us").astype(np.int64) + np.rint(values * unit * 1e6).astype(np.int64)) * 1000
 
 
-def add_labels(
-    file: netCDF4.Dataset, dimension: str, labels: Sequence[str], numbers: Sequence[int]
-) -> np.ndarray:
+def add_labels(file: netCDF4.Dataset, dimension: str, labels: Sequence[str], numbers: Sequence[int]) -> np.ndarray:
     """A numbered axis with names beside it. Returns the order in which to store data along it.
 
     CF wants the numbers ascending. CDO drops string variables, so a global attribute repeats

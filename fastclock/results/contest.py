@@ -1,10 +1,12 @@
 """The predictors of a study or a sweep, as series of per-origin constellation means.
 
 Satellites share a reference clock, so their errors are not independent; origins are the unit of evidence.
+Each mean is weighted by its number of clocks, so that a series averages to the mean over its segments.
 """
 
 import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -65,20 +67,16 @@ def contest_of(
         comparison = Comparison(results, warmup=warmup, include_events=include_events, common=common)
         means, paired, score, coverage = _study_series(comparison, chosen)
         return Contest(
-            labels,
-            kinds,
-            chosen,
-            means,
-            paired,
-            score,
-            (kinds != BOUND) & (coverage >= REGULAR_SHARE),
-            overlap,
+            labels, kinds, chosen, means, paired, score, (kinds != BOUND) & (coverage >= REGULAR_SHARE), overlap
         )
 
     if warmup or include_events:
         raise FastclockError("a sweep keeps no segments, so warmup and include_events cannot apply to it")
     first = int(np.searchsorted(header.epochs, parse_epoch(header.attrs["holdout_start"], "holdout_start")))
-    means = results.data["constellation_mean"][first:]
+    clocks = results.data["clocks"][first:]
+    means = (
+        results.data["constellation_mean"][first:] * (clocks / clocks[clocks > 0].mean()).astype(np.float32)[:, None]
+    )
     ranked = (kinds != BOUND) & (results.data["coverage"][:] >= REGULAR_SHARE)
     contest = Contest(labels, kinds, 0, means, means, results.data["selection_mean"][:], ranked, overlap)
     contest.baseline = labels.index(baseline) if baseline else contest.best(MODEL) or 0
@@ -86,10 +84,10 @@ def contest_of(
     return contest
 
 
-def _study_series(
-    comparison: Comparison, baseline: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    means, paired = [], []
+def _study_series(comparison: Comparison, baseline: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    means: list[Any] = []
+    paired: list[Any] = []
+    clocks = []
     total = count = np.zeros(1)
     segments = 0
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -98,9 +96,14 @@ def _study_series(
             total = total + np.sum(rms, axis=(0, 2), where=present, dtype=np.float64)
             count, segments = count + present.sum(axis=(0, 2)), segments + int(counted.sum())
             shared = present & present[:, baseline, None]
-            for series, values in (
-                (means, rms),
-                (paired, np.broadcast_to(rms[:, baseline, None], rms.shape)),
-            ):
-                series.append(np.sum(values, axis=2, where=shared, dtype=np.float64) / shared.sum(axis=2))
-        return np.concatenate(means), np.concatenate(paired), total / count, count / np.float64(segments)
+            clocks.append(shared.sum(axis=2))
+            for series, values in ((means, rms), (paired, np.broadcast_to(rms[:, baseline, None], rms.shape))):
+                series.append(np.sum(values, axis=2, where=shared, dtype=np.float64))
+        sizes = np.concatenate(clocks)
+        usual = np.where(sizes, sizes.sum(axis=0) / np.count_nonzero(sizes, axis=0), np.nan)
+        return (
+            np.concatenate(means) / usual,
+            np.concatenate(paired) / usual,
+            total / count,
+            count / np.float64(segments),
+        )

@@ -44,10 +44,7 @@ def from_dataset(dataset: xr.Dataset) -> Results:
     if dataset["time"].dtype.kind != "M" or 0 in dataset.sizes.values():
         raise FastclockError("this study is empty, or its time axis is not datetime64")
     axes = {
-        axis: [
-            str(label)
-            for label in dataset[f"{axis}_name" if f"{axis}_name" in dataset.variables else axis].values
-        ]
+        axis: [str(label) for label in dataset[f"{axis}_name" if f"{axis}_name" in dataset.variables else axis].values]
         for axis in LABELLED_AXES
         if axis in dataset.dims
     }
@@ -61,16 +58,11 @@ def from_dataset(dataset: xr.Dataset) -> Results:
     for name, array in dataset.data_vars.items():
         dims = tuple(axis for axis in AXIS_ORDER if axis in array.dims)
         if not dims or len(dims) < array.ndim or array.dtype.kind not in "fiubOU":
-            raise FastclockError(
-                f"variable {name} must hold numbers or text along {', '.join(AXIS_ORDER)}; drop it"
-            )
+            raise FastclockError(f"variable {name} must hold numbers or text along {', '.join(AXIS_ORDER)}; drop it")
         values, categories = array.variable.transpose(*dims), None
         if array.dtype.kind in "OU":
             words, codes = np.unique(values.to_numpy().astype(str), return_inverse=True)
-            values, categories = (
-                values.copy(data=codes.reshape(values.shape).astype(np.int16)),
-                words.tolist(),
-            )
+            values, categories = (values.copy(data=codes.reshape(values.shape).astype(np.int16)), words.tolist())
         elif array.dtype.kind == "b":
             values = values.astype(np.int8)
         header.variables[str(name)] = Variable(dims, values.dtype.str, dict(array.attrs), categories)

@@ -17,14 +17,7 @@ from fastclock.support.errors import FastclockError
 from fastclock.support.output import PathLike
 
 _CHUNK_BYTES = 1 << 18
-_STORAGE_ATTRIBUTES = {
-    "_FillValue",
-    "missing_value",
-    "coordinates",
-    "categories",
-    "scale_factor",
-    "add_offset",
-}
+_STORAGE_ATTRIBUTES = {"_FillValue", "missing_value", "coordinates", "categories", "scale_factor", "add_offset"}
 
 
 class FileSink:
@@ -36,9 +29,7 @@ class FileSink:
     def start(self, header: Header) -> None:
         file, self._header = self._file, header
         file.setncatts(header.attrs)
-        time = cf.add_time(
-            file, "epoch" if header.kind == "forecast" else "origin", header.attrs["time_system"]
-        )
+        time = cf.add_time(file, "epoch" if header.kind == "forecast" else "origin", header.attrs["time_system"])
         time[:] = cf.encode_time(header.epochs)
         if header.horizons.size:
             file.createDimension("horizon", header.horizons.size)
@@ -66,9 +57,7 @@ class FileSink:
         if variable.categories is not None:
             stored.categories = json.dumps(variable.categories)
             stored.flag_values = np.arange(len(variable.categories), dtype=dtype)
-            stored.flag_meanings = " ".join(
-                re.sub(r"[^\w.+@-]", "_", word, flags=re.A) for word in variable.categories
-            )
+            stored.flag_meanings = " ".join(re.sub(r"[^\w.+@-]", "_", word, flags=re.A) for word in variable.categories)
 
     def room(self, name: str, rows: range) -> np.ndarray:
         return np.empty((len(rows), *self._header.shape(name)[1:]), self._header.variables[name].dtype)
@@ -127,9 +116,7 @@ def open_results(path: PathLike) -> Iterator[Results]:
     with cf.reading(Path(path).expanduser()) as file:
         kind = getattr(file, "fastclock_format", None)
         if kind not in TITLES or "time" not in file.variables:
-            what = (
-                "holds clocks" if kind == "clocks" else "is not a fastclock study, or has lost its time axis"
-            )
+            what = "holds clocks" if kind == "clocks" else "is not a fastclock study, or has lost its time axis"
             raise FastclockError(f"{path}: {what}; make a study with fastclock backtest")
         present = [axis for axis in LABELLED_AXES if axis in file.dimensions]
         found = {axis: cf.read_labels(file, axis) for axis in present}
@@ -138,9 +125,7 @@ def open_results(path: PathLike) -> Iterator[Results]:
             for key, value in file.__dict__.items()
             if key not in {f"{axis}_labels" for axis in LABELLED_AXES}
         }
-        header = Header(
-            kind, attrs, cf.decode_time(file["time"]), {axis: found[axis][0] for axis in present}, {}
-        )
+        header = Header(kind, attrs, cf.decode_time(file["time"]), {axis: found[axis][0] for axis in present}, {})
         if "horizon" in file.variables:
             header.horizons = np.atleast_1d(np.asarray(file["horizon"][...], dtype=np.float64))
         data: dict[str, Rows] = {}

@@ -36,9 +36,7 @@ def _write_csv(forecast: Results, path: Path, _: str) -> None:
         out.writerow(["time", "satellite", "bias_ns", "lower_ns", "upper_ns"])
         for epoch, row in zip(forecast.header.epochs, values.tolist(), strict=True):
             for name, cells in zip(forecast.header.axes["satellite"], row, strict=True):
-                out.writerow(
-                    [format_epoch(epoch), csv_text(name), *(cell if cell == cell else "" for cell in cells)]
-                )
+                out.writerow([format_epoch(epoch), csv_text(name), *(cell if cell == cell else "" for cell in cells)])
 
 
 def _write_rinex(forecast: Results, path: Path, shown: str) -> None:
@@ -54,10 +52,7 @@ def _write_rinex(forecast: Results, path: Path, shown: str) -> None:
     systems = {name[0] for name in satellites}
     created = datetime.datetime.now(datetime.UTC).strftime("%Y%m%d %H%M%S UTC")
     lines = [
-        (
-            f"{'3.00':>9}{'':11}{'C':20}{'M' if len(systems) > 1 else ''.join(systems)}",
-            "RINEX VERSION / TYPE",
-        ),
+        (f"{'3.00':>9}{'':11}{'C':20}{'M' if len(systems) > 1 else ''.join(systems)}", "RINEX VERSION / TYPE"),
         (f"{'fastclock ' + __version__:40}{created}", "PGM / RUN BY / DATE"),
         (f"Predicted clocks from {header.attrs['origin']}", "COMMENT"),
         *[("The forecast was made from simulated clocks", "COMMENT")] * int(header.attrs["simulated"]),
@@ -77,7 +72,5 @@ def _write_rinex(forecast: Results, path: Path, shown: str) -> None:
         ):
             stamp = f"{moment:%Y %m %d %H %M}{moment.second + moment.microsecond / 1e6:10.6f}"
             for name, value, spread in zip(names, values / 1e9, sigmas / 1e9, strict=True):
-                fields = (
-                    f"  2   {value:19.12E} {spread:19.12E}" if spread == spread else f"  1   {value:19.12E}"
-                )
+                fields = f"  2   {value:19.12E} {spread:19.12E}" if spread == spread else f"  1   {value:19.12E}"
                 file.write(f"{'AR' if system_of(name) == OTHER else 'AS'} {name:4} {stamp}{fields}\n")

@@ -51,8 +51,7 @@ def assess(contest: Contest, *, level: float = 0.95, seed: int = 0) -> dict[str,
         overlap = math.ceil(contest.overlap / np.median(np.diff(rows))) if rows.size > 1 else 1
         for chunk in np.array_split(members, -(-len(members) // 200)):
             own, base = (
-                series[np.ix_(rows, chunk)].astype(float)
-                for series in (contest.means, contest.baseline_means)
+                series[np.ix_(rows, chunk)].astype(float) for series in (contest.means, contest.baseline_means)
             )
             columns["mean"][chunk] = own.mean(axis=0)
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -80,9 +79,7 @@ def _gain_interval(own: np.ndarray, base: np.ndarray, overlap: int, level: float
     if len(own) < max(FEWEST_ORIGINS, 2 * block):
         return np.full((2, own.shape[1]), np.nan)
     draws = StationaryBootstrap(block, np.arange(len(own)), seed=seed).bootstrap(_REPLICATIONS)
-    times = np.array(
-        [np.bincount(np.asarray(drawn[0]), minlength=len(own)) for drawn, _ in draws], dtype=float
-    )
+    times = np.array([np.bincount(np.asarray(drawn[0]), minlength=len(own)) for drawn, _ in draws], dtype=float)
     return np.quantile((times @ base) / (times @ own) - 1, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
 
@@ -109,7 +106,7 @@ def _confidence_set(contest: Contest, level: float, seed: int) -> np.ndarray:
     if len(distinct) > 1:
         test = MCS(series[:, distinct], 1 - level, _REPLICATIONS, block, seed=seed)
         test.compute()
-        found = {distinct[int(k)]: float(p) for k, p in test.pvalues["Pvalue"].items()}  # type: ignore[call-overload]
+        found = {distinct[int(k)]: float(p) for k, p in test.pvalues["Pvalue"].items()}
     worse = series.mean(axis=0) > (1 + 1e-5) * series.mean(axis=0)[twin]
     p_values[members] = np.where(worse, 0.0, [found[k] for k in twin])
     return p_values

@@ -42,15 +42,9 @@ def default_baseline(predictors: list[str]) -> str:
 class Comparison:
     """The segments of a study on which its predictors are compared."""
 
-    def __init__(
-        self, study: Results, *, warmup: int = 0, include_events: bool = False, common: bool = False
-    ) -> None:
+    def __init__(self, study: Results, *, warmup: int = 0, include_events: bool = False, common: bool = False) -> None:
         header = study.header
-        if "rms" not in header.variables or header.variables["rms"].dims != (
-            "time",
-            "predictor",
-            "satellite",
-        ):
+        if "rms" not in header.variables or header.variables["rms"].dims != ("time", "predictor", "satellite"):
             raise FastclockError(f"this {header.kind} has no rms(time, predictor, satellite); give a study")
         if not isinstance(warmup, int | np.integer) or not 0 <= warmup < header.epochs.size:
             raise FastclockError(f"warmup must be from 0 to {header.epochs.size - 1} segments, not {warmup}")
@@ -61,10 +55,7 @@ class Comparison:
             scored += ((rms == rms) & counted[:, None]).sum(axis=0)
             offered += counted.sum(axis=0)
         own_window = [has_own_window(label) for label in header.axes["predictor"]]
-        regular = (
-            scored.sum(axis=1)
-            >= np.where(own_window, REGULAR_SHARE_OWN_WINDOW, REGULAR_SHARE) * offered.sum()
-        )
+        regular = scored.sum(axis=1) >= np.where(own_window, REGULAR_SHARE_OWN_WINDOW, REGULAR_SHARE) * offered.sum()
         self._required = common | (regular[:, None] & (scored >= REGULAR_SHARE_OF_CLOCK * offered))
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
@@ -75,9 +66,7 @@ class Comparison:
             present = rms == rms
             live = present.any(axis=1)
             live[: max(0, self._warmup - rows.start)] = False
-            events = (
-                live & (data["status"][rows] == status.EVENT) if "status" in data else np.zeros_like(live)
-            )
+            events = live & (data["status"][rows] == status.EVENT) if "status" in data else np.zeros_like(live)
             counted = live & (present | ~self._required).all(axis=1)
             yield rows, rms, counted if self._include_events else counted & ~events, events
 
@@ -111,9 +100,7 @@ def summarize_results(
         columns = {
             "segments": count.astype(np.int64),
             "mean": total / count,
-            "std": np.where(
-                count > 1, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)), np.nan
-            ),
+            "std": np.where(count > 1, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)), np.nan),
             "range": np.where(count > 0, most - least, np.nan),
             "median": median,
             "p95": p95,

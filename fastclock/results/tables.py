@@ -16,9 +16,7 @@ from fastclock.results.summary import Summary
 from fastclock.support.text import csv_text, printable
 
 FORMATS = ("table", "csv", "json")
-HINDSIGHT_NOTE = (
-    "Hindsight bounds are chosen with the future in view: they are no forecasts, and are never ranked."
-)
+HINDSIGHT_NOTE = "Hindsight bounds are chosen with the future in view: they are no forecasts, and are never ranked."
 
 _NS = {"mean", "std", "range", "median", "p95", "selection", "holdout"}
 _SHARES = {"gain", "gain_low", "gain_high"}
@@ -51,20 +49,15 @@ class Table:
                 for line in (headings, *cells)
             ]
             return "".join(
-                f"{line.rstrip()}\n"
-                for line in (*lines, *[""] * bool(self.notes), *map(printable, self.notes))
+                f"{line.rstrip()}\n" for line in (*lines, *[""] * bool(self.notes), *map(printable, self.notes))
             )
-        records = [
-            {key + "_ns" * (key in _NS): _plain(value) for key, value in row.items()} for row in self.rows
-        ]
+        records = [{key + "_ns" * (key in _NS): _plain(value) for key, value in row.items()} for row in self.rows]
         if form == "json":
             return json.dumps(records, indent=1) + "\n"
         text = io.StringIO()
         out = csv.writer(text, lineterminator="\n")
         out.writerows([records[0]] if records else [])
-        out.writerows(
-            [csv_text(value) if isinstance(value, str) else value for value in r.values()] for r in records
-        )
+        out.writerows([csv_text(value) if isinstance(value, str) else value for value in r.values()] for r in records)
         return text.getvalue()
 
 
@@ -86,28 +79,20 @@ def _cell(key: str, value: Any) -> str:
     return f"{value:.3f}" if abs(value) < 1e7 else f"{value:.3e}"
 
 
-def row_of(
-    columns: Mapping[str, np.ndarray], index: Any, keys: Sequence[str] | None = None
-) -> dict[str, Any]:
+def row_of(columns: Mapping[str, np.ndarray], index: Any, keys: Sequence[str] | None = None) -> dict[str, Any]:
     return {key: columns[key][index].item() for key in keys or columns}
 
 
 def summary_table(summary: Summary) -> Table:
     rows = [
-        {
-            **({summary.by: group} if summary.by else {}),
-            "predictor": predictor,
-            **row_of(summary.columns, (g, p)),
-        }
+        {**({summary.by: group} if summary.by else {}), "predictor": predictor, **row_of(summary.columns, (g, p))}
         for g, group in enumerate(summary.groups)
         for p, predictor in enumerate(summary.predictors)
     ]
     events = "included" if summary.include_events else "left out"
     notes = [f"RMS per segment; gain is against {summary.baseline}. Events are {events}."]
     if summary.columns["partial"].any():
-        notes.append(
-            "* scored on fewer segments: compare by gain, which uses shared segments only, or pass --common."
-        )
+        notes.append("* scored on fewer segments: compare by gain, which uses shared segments only, or pass --common.")
     if any(map(is_hindsight, summary.predictors)):
         notes.append(HINDSIGHT_NOTE)
     return Table(rows, notes)
@@ -126,10 +111,7 @@ def standings(contest: Contest, top: int | None = None) -> list[tuple[int, int |
 
 def _contest_notes(contest: Contest) -> list[str]:
     seldom = (~contest.ranked & (contest.kinds != BOUND)).any()
-    return [
-        *["* ran in too few segments to be ranked."] * bool(seldom),
-        *[HINDSIGHT_NOTE] * (BOUND in contest.kinds),
-    ]
+    return [*["* ran in too few segments to be ranked."] * bool(seldom), *[HINDSIGHT_NOTE] * (BOUND in contest.kinds)]
 
 
 def entry(contest: Contest, k: int, rank: int | None) -> dict[str, Any]:
@@ -141,24 +123,19 @@ def leaderboard(sweep: Results, *, top: int | None, baseline: str | None = None)
     contest = contest_of(sweep, baseline=baseline)
     held_out = sweep.data["holdout_mean"][:]
     with np.errstate(divide="ignore", invalid="ignore"):
-        columns = {
-            "selection": contest.score,
-            "holdout": held_out,
-            "gain": held_out[contest.baseline] / held_out - 1,
-        }
+        columns = {"selection": contest.score, "holdout": held_out, "gain": held_out[contest.baseline] / held_out - 1}
     rows = [{**entry(contest, k, rank), **row_of(columns, k)} for k, rank in standings(contest, top)]
     notes = [
         f"Mean RMS of {len(contest.labels)} predictors, ranked before {sweep.header.attrs['holdout_start']} "
-        f"(selection) and scored from then on (holdout). Gain is against {contest.labels[contest.baseline]}, in the holdout."
+        f"(selection) and scored from then on (holdout).",
+        f"Gain is against {contest.labels[contest.baseline]}, in the holdout.",
     ]
     if (winner := contest.best()) is not None:
         notes.append(f"Winner: {contest.labels[winner]}, with {held_out[winner]:.3f} ns in the holdout.")
     return Table(rows, notes + _contest_notes(contest))
 
 
-def significance_table(
-    contest: Contest, columns: Mapping[str, np.ndarray], level: float, top: int | None
-) -> Table:
+def significance_table(contest: Contest, columns: Mapping[str, np.ndarray], level: float, top: int | None) -> Table:
     keys = ("origins", "mean", "gain", "gain_low", "gain_high", "p_value")
     rows = [
         {**entry(contest, k, rank), **row_of(columns, k, keys), "in_set": in_set(columns, k)}

@@ -29,15 +29,10 @@ VARIABLES = {
 
 class ForecastRun:
     def __init__(
-        self,
-        source: ClockSource,
-        settings: Settings,
-        resources: Resources,
-        origin: Epoch | None,
-        predictor: str | None,
+        self, source: ClockSource, settings: Settings, resources: Resources, origin: Epoch | None, predictor: str | None
     ) -> None:
         settings.single_fit()
-        self._labels = [one.label for one in (*settings.pool, *settings.weightings)]
+        self._labels = settings.labels
         if bounds := [label for label in self._labels if is_hindsight(label)]:
             raise FastclockError(f"{bounds[0]} is a bound for backtests, and cannot forecast; leave it out")
         self._predictor = predictor or self._labels[-1]
@@ -45,9 +40,7 @@ class ForecastRun:
             raise unknown("predictor", predictor, self._labels)
         row = _origin_row(source.grid, origin)
         # The grid ends at the origin, so nothing later is ever read.
-        self._plan = plan = Plan(
-            settings, replace(source.grid, size=row), source.names, last_origin=row, marks=False
-        )
+        self._plan = plan = Plan(settings, replace(source.grid, size=row), source.names, last_origin=row, marks=False)
         self._pipeline = Pipeline(plan, settings, source, resources)
         self._attrs = common.attributes("forecast", source, settings)
         known = max(0, plan.origins - plan.lag)
@@ -87,20 +80,16 @@ class ForecastRun:
             else np.zeros_like(weights[0]) + (np.arange(models) == chosen)[:, None]
         )
         forecast = common.combined(scored, own)
-        errors = np.where(
-            (scored.scores.status == status.SCORED)[:, :, None], forecast - scored.truth, np.nan
-        )
-        return (
-            scored.origins,
-            reset,
-            (tiling.gather(errors), tiling.gather(forecast)[-1], tiling.gather(own)[-1]),
-        )
+        errors = np.where((scored.scores.status == status.SCORED)[:, :, None], forecast - scored.truth, np.nan)
+        return (scored.origins, reset, (tiling.gather(errors), tiling.gather(forecast)[-1], tiling.gather(own)[-1]))
 
     def _assemble(self, bias: np.ndarray, half_width: np.ndarray, weights: np.ndarray) -> Results:
         plan, names = self._plan, np.array(self._plan.names, dtype=object)
         origin = plan.grid.epoch(plan.grid.size)
         made = np.isfinite(bias).all(axis=0)
-        cause = f"too little data in the {format_duration(plan.fits[0] * plan.grid.interval)} before {format_epoch(origin)}"
+        cause = (
+            f"too little data in the {format_duration(plan.fits[0] * plan.grid.interval)} before {format_epoch(origin)}"
+        )
         if self._labels.index(self._predictor) < len(plan.models):
             cause += f", or {self._predictor} sits out"
         if not made.any():

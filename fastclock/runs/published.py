@@ -29,18 +29,14 @@ class Published:
             self.paths.append(piece.path)
             starts.append(start := int(piece.epochs[0]))
             origin, off = divmod(start - plan.grid.epoch(plan.first_origin), plan.step * interval)
-            if (
-                off
-                or not 0 <= origin < plan.origins
-                or (origin in products and products[origin] > piece.product())
-            ):
+            if off or not 0 <= origin < plan.origins or (origin in products and products[origin] > piece.product()):
                 continue
             rows, between = np.divmod(piece.epochs - start, interval)
             inside = (between == 0) & (rows < plan.horizon)
             if inside.sum() < COVERAGE * plan.horizon:
                 raise FastclockError(
                     f"{piece.path}: predicts {inside.sum()} of the horizon's {plan.horizon} epochs; shorten the "
-                    f"horizon, or match the prediction with --interval {format_duration(piece.lattice.interval or interval)}"
+                    f"horizon, or pass --interval {format_duration(piece.lattice.interval or interval)}"
                 )
             forecast = np.full((plan.horizon, len(plan.names)), np.nan)
             for k, name in enumerate(piece.names):
@@ -54,12 +50,11 @@ class Published:
             raise FastclockError(
                 f"no published prediction begins at an origin: the first begins at {format_epoch(min(starts))}, and "
                 f"origins are {format_duration(plan.step * interval)} apart from "
-                f"{format_epoch(plan.grid.epoch(plan.first_origin))}; move them with --fit (24h, for daily files) or --start"
+                f"{format_epoch(plan.grid.epoch(plan.first_origin))}; "
+                "move them with --fit (24h, for daily files) or --start"
             )
         if len(self.forecasts) < len(starts):
-            note(
-                f"{len(self.forecasts)} of {len(starts)} published predictions begin at an origin and are scored"
-            )
+            note(f"{len(self.forecasts)} of {len(starts)} published predictions begin at an origin and are scored")
 
     def any_in(self, origins: range) -> bool:
         return any(origin in self.forecasts for origin in origins)
@@ -67,6 +62,4 @@ class Published:
     def block(self, origins: range, plan: Plan) -> np.ndarray:
         """[origin, tile, epoch, lane]"""
         nothing = np.full((plan.horizon, len(plan.names)), np.nan)
-        return plan.tiling.spread(
-            np.stack([self.forecasts.get(origin, nothing) for origin in origins]), np.nan
-        )
+        return plan.tiling.spread(np.stack([self.forecasts.get(origin, nothing) for origin in origins]), np.nan)

@@ -51,9 +51,7 @@ class StudyRun:
     def __init__(self, source: ClockSource, settings: Settings, resources: Resources) -> None:
         settings.single_fit()
         if len(settings.weightings) > _MOST_SCHEMES:
-            raise FastclockError(
-                f"a study keeps every segment, for at most {_MOST_SCHEMES} schemes; use sweep"
-            )
+            raise FastclockError(f"a study keeps every segment, for at most {_MOST_SCHEMES} schemes; use sweep")
         self.plan = Plan(settings, source.grid, source.names)
         self.published: Published | None = None
         self._source, self._settings = source, settings
@@ -61,10 +59,7 @@ class StudyRun:
 
     def _header(self) -> Header:
         plan, vehicles = self.plan, self._pipeline.vehicles
-        models, schemes = (
-            [model.label for model in plan.models],
-            [scheme.label for scheme in self._pipeline.schemes],
-        )
+        models, schemes = ([model.label for model in plan.models], [scheme.label for scheme in self._pipeline.schemes])
         axes = {"predictor": models + schemes, "scheme": schemes, "model": models, "satellite": plan.names}
         variables = dict(VARIABLES)
         if vehicles:
@@ -81,9 +76,7 @@ class StudyRun:
         attrs["compare"] = json.dumps(
             [os.path.abspath(path) for path in self.published.paths] if self.published else []
         )
-        return Header(
-            "study", attrs, plan.epochs(), axes, variables, plan.marks * plan.grid.interval / SECOND
-        )
+        return Header("study", attrs, plan.epochs(), axes, variables, plan.marks * plan.grid.interval / SECOND)
 
     def write(self, sink: Sink) -> bool:
         """Returns whether any segment was scored."""
@@ -111,9 +104,7 @@ class StudyRun:
         score_predictors(scored.scores.variance, scored.scores.products, weights, *floats)
         if tiling.regrouped:
             for name, wide in zip(_FLOATS, floats, strict=True):
-                restore_order(
-                    wide.reshape(-1, wide.shape[-1]), tiling.lanes, arrays[name].reshape(-1, tiling.clocks)
-                )
+                restore_order(wide.reshape(-1, wide.shape[-1]), tiling.lanes, arrays[name].reshape(-1, tiling.clocks))
         arrays["status"][...] = tiling.gather(scored.scores.status)
         if self.plan.datum or self.published:
             self._score_explicitly(scored, weights, arrays)

@@ -58,7 +58,7 @@ class SweepRun:
             )
         self._pipeline = Pipeline(plan, settings, source, resources)
         self._attrs = {**common.attributes("sweep", source, settings), "holdout": holdout}
-        own = [predictor.label for predictor in (*settings.pool, *settings.weightings)]
+        own = settings.labels
         suffixes = [f"@{format_duration(fit)}" for fit in settings.fits_ns] if len(plan.fits) > 1 else [""]
         self._labels = [label + suffix for suffix in suffixes for label in own]
         self._is_model = np.tile(np.arange(len(own)) < len(plan.models), len(plan.fits))
@@ -67,9 +67,7 @@ class SweepRun:
     def write(self, sink: Sink) -> None:
         plan, labels = self._plan, self._labels
         sink.start(
-            Header(
-                "sweep", self._attrs, plan.epochs(), {"predictor": labels, "satellite": plan.names}, VARIABLES
-            )
+            Header("sweep", self._attrs, plan.epochs(), {"predictor": labels, "satellite": plan.names}, VARIABLES)
         )
         segments, events = np.zeros((2, len(plan.names)), np.int64)
         ran = np.zeros(len(plan.fits) * len(plan.models))
@@ -80,16 +78,8 @@ class SweepRun:
             for origins, by_origin, counted, eventful, running in blocks:
                 clocks = counted.sum(axis=1)
                 sink.put("clocks", origins.start, clocks)
-                sink.put(
-                    "constellation_mean",
-                    origins.start,
-                    (by_origin / _or_nan(clocks)[:, None]).astype(np.float32),
-                )
-                segments, events, ran = (
-                    segments + counted.sum(axis=0),
-                    events + eventful.sum(axis=0),
-                    ran + running,
-                )
+                sink.put("constellation_mean", origins.start, (by_origin / _or_nan(clocks)[:, None]).astype(np.float32))
+                segments, events, ran = (segments + counted.sum(axis=0), events + eventful.sum(axis=0), ran + running)
                 for origin, row, count in zip(origins, by_origin, clocks, strict=True):
                     if not self._selected <= origin < self._split:
                         sums[int(origin >= self._split)] += row
@@ -97,9 +87,7 @@ class SweepRun:
         if not segments.any():
             raise common.nothing_scored(plan)
         if not counts.all():
-            raise FastclockError(
-                "no segment was scored in one of the two periods; change --holdout, --start or --end"
-            )
+            raise FastclockError("no segment was scored in one of the two periods; change --holdout, --start or --end")
         coverage = np.ones(len(labels), np.float32)
         coverage[self._is_model] = ran / segments.sum()
         selection, held_out = sums / counts[:, None]
@@ -131,9 +119,7 @@ class SweepRun:
         found = {"mean": mean, "std": np.sqrt(variance), "range": np.where(segments, most - least, np.nan)}
         return {name: values.astype(np.float32) for name, values in found.items()}
 
-    def _finish(
-        self, number: int, block: list[Scored]
-    ) -> tuple[range, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _finish(self, number: int, block: list[Scored]) -> tuple[range, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         pipeline, models = self._pipeline, np.arange(len(self._plan.models))
         verdict = np.max([scored.scores.status for scored in block], axis=0)
         counted = (verdict == status.SCORED).astype(np.float64)
@@ -147,9 +133,7 @@ class SweepRun:
             columns.append(tally.by_origin)
             for learner in pipeline.learners[fit]:
                 with pipeline.turns.take(learner, number):
-                    self._count(
-                        learner, scored, feedback, tally := self._tally(learner, learner.size, counted)
-                    )
+                    self._count(learner, scored, feedback, tally := self._tally(learner, learner.size, counted))
                 columns.append(tally.by_origin)
         verdict = self._plan.tiling.gather(verdict)
         return (

@@ -46,14 +46,8 @@ class Cluster:
                 return future.result(timeout=_WORKER_SECONDS).content
             except TimeoutError:
                 if not self._client.nthreads():
-                    raise FastclockError(
-                        "the cluster has no workers left; start some and run again"
-                    ) from None
-            except (
-                distributed.KilledWorker,
-                distributed.CancelledError,
-                distributed.comm.CommClosedError,
-            ) as error:
+                    raise FastclockError("the cluster has no workers left; start some and run again") from None
+            except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
                 raise FastclockError(f"the cluster gave up on a block: {error}") from None
 
 
@@ -88,13 +82,9 @@ def connect(scheduler: Any, processes: int) -> Iterator[Cluster]:
                 )
                 target = stack.enter_context(local)
             elif isinstance(scheduler, str) and not re.fullmatch(r"(\w+://)?\S+:\d+", scheduler):
-                raise FastclockError(
-                    f"scheduler {scheduler!r} is no address; write tcp://HOST:PORT, or local"
-                )
+                raise FastclockError(f"scheduler {scheduler!r} is no address; write tcp://HOST:PORT, or local")
             try:
-                client = stack.enter_context(
-                    distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
+                client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
             except (OSError, ValueError, TypeError, RuntimeError) as error:
                 raise FastclockError(
                     f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address, or use local"
@@ -108,10 +98,8 @@ def _check_workers(client: Any) -> None:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         raise FastclockError(f"no worker joined the cluster in {_WORKER_SECONDS} s; start some") from None
-    # Text, since a worker without fastclock could not unpickle a function of this module.
-    versions = client.run(eval, "__import__('fastclock').__version__", on_error="return")
+    # A lambda travels by value, so even a worker without fastclock can run it.
+    versions = client.run(lambda: __import__("fastclock").__version__, on_error="return")
     for worker, version in versions.items():
         if version != __version__ and not isinstance(version, OSError):
-            raise FastclockError(
-                f"worker {worker} needs fastclock {__version__}, like this program; it has: {version}"
-            )
+            raise FastclockError(f"worker {worker} needs fastclock {__version__}, like this program; it has: {version}")

@@ -48,6 +48,10 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         ) from None
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names for a message, cut short when there are many."""
     words = [str(name) for name in names]

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from fastclock.support.errors import FastclockError
+from fastclock.support.errors import FastclockError, note
 
 PathLike = str | os.PathLike[str]
 
@@ -82,7 +82,11 @@ def exclusive(path: PathLike) -> Iterator[None]:
     try:
         # The folder is locked, as the file itself is replaced. Some network drives have no locks.
         with contextlib.suppress(OSError):
-            fcntl.flock(folder, fcntl.LOCK_EX)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                note(f"{path}: waiting for another ingest in the same folder")
+                fcntl.flock(folder, fcntl.LOCK_EX)
         yield
     finally:
         os.close(folder)

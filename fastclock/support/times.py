@@ -37,8 +37,7 @@ def parse_duration(value: Duration, what: str) -> int:
         terms = re.findall(_TERM, text)
         if not re.fullmatch(f"(?:{_TERM})+", text) or any(unit not in _UNITS for _, unit in terms):
             raise FastclockError(
-                f"{what} {value!r} is not a duration; "
-                "write a positive number and a unit, such as 30s, 15min, 6h or 2d"
+                f"{what} {value!r} is not a duration; write a positive number and a unit, such as 30s, 15min, 6h or 2d"
             )
         length = round(sum(Fraction(number) * _UNITS[unit] for number, unit in terms))
     if not 0 < length <= _LONGEST:
@@ -62,9 +61,7 @@ def parse_epoch(value: Epoch, what: str, *, end_of_day: bool = False) -> int:
     try:
         moment = datetime.datetime.fromisoformat(text)
     except ValueError:
-        raise FastclockError(
-            f"{what} {text!r} is not a date; write it as 2023-03-24 or 2023-03-24T06:00"
-        ) from None
+        raise FastclockError(f"{what} {text!r} is not a date; write it as 2023-03-24 or 2023-03-24T06:00") from None
     if moment.utcoffset():
         raise FastclockError(f"{what} {text!r} has a time zone; give it in the time system of the data")
     if not 1800 <= moment.year <= 2200:

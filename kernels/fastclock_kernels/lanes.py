@@ -50,7 +50,7 @@ def splat(value: float) -> Vector:
     return np.full(WIDTH, float(value)).view(Lanes)
 
 
-def load(array: np.ndarray, *index: int) -> Vector:
+def load(array: np.ndarray, *index: Any) -> Vector:
     """array[index], of a C-contiguous float64 array whose last axis is the lanes."""
     return array[index].copy().view(Lanes)
 
@@ -76,7 +76,7 @@ def prefetch(array: np.ndarray, *index: int) -> None:
 
 
 def where(mask: Mask, yes: Vector, no: Vector) -> Vector:
-    return np.where(mask, yes, no).view(Lanes)
+    return np.asarray(np.where(mask, yes, no)).view(Lanes)
 
 
 def fma(a: Vector, b: Vector, c: Vector) -> Vector:

@@ -59,9 +59,7 @@ def _define(function: Any, result: Any, build: Callable[..., Any], *patterns: Se
 
     def lower(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
         values = [
-            arg
-            if isinstance(kind, LanesType)
-            else _broadcast(builder, context.cast(builder, arg, kind, types.float64))
+            arg if isinstance(kind, LanesType) else _broadcast(builder, context.cast(builder, arg, kind, types.float64))
             for arg, kind in zip(args, sig.args, strict=True)
         ]
         return build(builder, *values)
@@ -90,9 +88,7 @@ def _pick(comparison: str) -> Callable[..., Any]:
 
 
 def _sqrt_single(builder: Any, value: Any) -> Any:
-    return builder.fpext(
-        _call(builder, f"sqrt.v{WIDTH}f32", _FLOATS, builder.fptrunc(value, _FLOATS)), _DOUBLES
-    )
+    return builder.fpext(_call(builder, f"sqrt.v{WIDTH}f32", _FLOATS, builder.fptrunc(value, _FLOATS)), _DOUBLES)
 
 
 def _sum(builder: Any, value: Any) -> Any:
@@ -118,9 +114,7 @@ _define(operator.invert, MASK, lambda builder, mask: builder.xor(mask, _FLAGS([1
 _define(lanes.sqrt_single, VECTOR, _sqrt_single, (VECTOR,))
 _define(operator.neg, VECTOR, _instruction("fneg"), (VECTOR,))
 _define(lanes.splat, VECTOR, lambda _, value: value, (_NUMBER,))
-_define(
-    lanes.where, VECTOR, _instruction("select"), *((MASK, *pair) for pair in (*_BINARY, (_NUMBER, _NUMBER)))
-)
+_define(lanes.where, VECTOR, _instruction("select"), *((MASK, *pair) for pair in (*_BINARY, (_NUMBER, _NUMBER))))
 _define(lanes.fma, VECTOR, _intrinsic("fmuladd"), *((*pair, VECTOR) for pair in _BINARY))
 _define(lanes.larger, VECTOR, _pick(">"), *_BINARY)
 _define(lanes.smaller, VECTOR, _pick("<"), *_BINARY)
@@ -143,14 +137,10 @@ def _access(function: Any, dtype: Any, *, stores: bool, ragged: bool) -> None:
         return None
 
     def lower(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
-        pointer, room = _locate(
-            context, builder, sig.args[stores:], args[stores:], context.enable_boundscheck
-        )
+        pointer, room = _locate(context, builder, sig.args[stores:], args[stores:], context.enable_boundscheck)
         kind, suffix = (_DOUBLES, "f64") if dtype == types.float64 else (_FLOATS, "f32")
         pointer = builder.bitcast(pointer, kind.as_pointer())
-        inside = builder.icmp_signed(
-            "<", ir.VectorType(_I64, WIDTH)(list(range(WIDTH))), _broadcast(builder, room)
-        )
+        inside = builder.icmp_signed("<", ir.VectorType(_I64, WIDTH)(list(range(WIDTH))), _broadcast(builder, room))
         if not stores and ragged:
             missing = _DOUBLES([float("nan")] * WIDTH)
             return _call(builder, f"masked.load.v{WIDTH}{suffix}.p0", kind, pointer, _I32(4), inside, missing)
@@ -158,9 +148,7 @@ def _access(function: Any, dtype: Any, *, stores: bool, ragged: bool) -> None:
             return builder.load(pointer, align=8)
         if ragged:
             value = builder.fptrunc(args[0], kind)
-            _call(
-                builder, f"masked.store.v{WIDTH}{suffix}.p0", ir.VoidType(), value, pointer, _I32(4), inside
-            )
+            _call(builder, f"masked.store.v{WIDTH}{suffix}.p0", ir.VoidType(), value, pointer, _I32(4), inside)
         else:
             builder.store(args[0], pointer, align=8)
         return context.get_dummy_value()
@@ -169,15 +157,11 @@ def _access(function: Any, dtype: Any, *, stores: bool, ragged: bool) -> None:
     lower_builtin(function, types.VarArg(types.Any))(lower)
 
 
-def _locate(
-    context: Any, builder: Any, kinds: Sequence[Any], args: Sequence[Any], check: bool
-) -> tuple[Any, Any]:
+def _locate(context: Any, builder: Any, kinds: Sequence[Any], args: Sequence[Any], check: bool) -> tuple[Any, Any]:
     """A pointer to array[index], and how many elements are left along the last axis."""
     array = context.make_array(kinds[0])(context, builder, args[0])
     shape = cgutils.unpack_tuple(builder, array.shape)
-    index = [
-        context.cast(builder, arg, kind, types.intp) for arg, kind in zip(args[1:], kinds[1:], strict=True)
-    ]
+    index = [context.cast(builder, arg, kind, types.intp) for arg, kind in zip(args[1:], kinds[1:], strict=True)]
     if len(index) < len(shape):
         shape[-1] = _I64(WIDTH)
         index.append(_I64(0))

@@ -17,12 +17,7 @@ def flicker_terms(step: float = 1.25, longest: float = 1e8) -> tuple[np.ndarray,
 
 @kernel
 def integrate_noise(
-    white: np.ndarray,
-    levels: np.ndarray,
-    decays: np.ndarray,
-    gains: np.ndarray,
-    state: np.ndarray,
-    out: np.ndarray,
+    white: np.ndarray, levels: np.ndarray, decays: np.ndarray, gains: np.ndarray, state: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill out[row, clock] with phase noise.
 
@@ -36,9 +31,7 @@ def integrate_noise(
             state[0, clock] += levels[1, clock] * white[row, 1, clock] + state[1, clock]
         for k in range(decays.size):
             for clock in range(out.shape[1]):
-                state[2 + k, clock] = (
-                    decays[k] * state[2 + k, clock] + levels[2, clock] * white[row, 2, clock]
-                )
+                state[2 + k, clock] = decays[k] * state[2 + k, clock] + levels[2, clock] * white[row, 2, clock]
                 state[0, clock] += gains[k] * state[2 + k, clock]
         for clock in range(out.shape[1]):
             out[row, clock] = state[0, clock] + levels[0, clock] * white[row, 0, clock]

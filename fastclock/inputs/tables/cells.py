@@ -7,9 +7,7 @@ import numpy as np
 
 from fastclock.support.units import ns_per_unit
 
-_UNIT_SUFFIX = re.compile(
-    r"(.*?)\s*(?:[(\[]\s*(?:in\s+)?(\w+)\s*[)\]]|(?:^|\sin\s|[_/,\s])\s*([^\W_]+))", re.S
-)
+_UNIT_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in\s+)?(\w+)\s*[)\]]|(?:^|\sin\s|[_/,\s])\s*([^\W_]+))", re.S)
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "\u2013", "\u2014"}
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ",. '"}

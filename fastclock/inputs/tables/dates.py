@@ -45,9 +45,7 @@ def parse_epochs(cells: Sequence[str], heading: str) -> np.ndarray:
     orders = [order for order in (0, 1) if all(both[order] is not None for both in readings.values())]
     if not orders:
         cell = next(cell for cell, both in readings.items() if both[0] is None)
-        raise BadCell(
-            firsts[cell], f"{cell!r} has the month first, and other dates the day; write YYYY-MM-DD"
-        )
+        raise BadCell(firsts[cell], f"{cell!r} has the month first, and other dates the day; write YYYY-MM-DD")
     if len(orders) == 2 and (unclear := [cell for cell, both in readings.items() if both[0] != both[1]]):
         cause = f"{unclear[0]!r} could be day/month or month/day; write dates as YYYY-MM-DD"
         raise BadCell(firsts[unclear[0]], cause)
@@ -71,9 +69,7 @@ def _stamp(cell: str, row: int) -> list[int | None]:
     if match["half"]:
         hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
     zone = int(match["zone"] or 0) * HOUR + int(match["zone_minute"] or 0) * MINUTE
-    time = (
-        hour * HOUR + minute * MINUTE + round(second * 1e6) * 1000 + (zone if match["sign"] == "-" else -zone)
-    )
+    time = hour * HOUR + minute * MINUTE + round(second * 1e6) * 1000 + (zone if match["sign"] == "-" else -zone)
     return [None if day is None else day + time for day in days]
 
 
@@ -111,13 +107,9 @@ def _from_mjd(cells: Sequence[str], heading: str) -> np.ndarray:
             raise BadCell(row, f"{cell!r} is not an MJD like those above it")
         fraction = match[3] or "0"
         decimals = max(decimals, len(fraction))
-        epochs[row] = (int(match[1] + match[2]) - _MJD_1970) * DAY + int(fraction) * DAY // 10 ** len(
-            fraction
-        )
+        epochs[row] = (int(match[1] + match[2]) - _MJD_1970) * DAY + int(fraction) * DAY // 10 ** len(fraction)
     if heading and "mjd" not in heading.lower() and epochs.max() < (_SPREADSHEET_DAYS - _MJD_1970) * DAY:
-        cause = (
-            f"{cells[0]!r} could be an MJD or a spreadsheet's day number; name the column MJD, or write dates"
-        )
+        cause = f"{cells[0]!r} could be an MJD or a spreadsheet's day number; name the column MJD, or write dates"
         raise BadCell(0, cause)
     slack = max(DAY // 10**decimals, 10_000)
     for unit in _ROUND_TIMES:

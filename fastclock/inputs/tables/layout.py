@@ -11,9 +11,7 @@ from fastclock.inputs.tables.cells import is_missing, is_number
 from fastclock.support.units import ns_per_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_TIME_WORD = re.compile(
-    r"(?:^|[^a-z])(?:time|date|datetime|timestamp|epoch|mjd)(?:[^a-z]|$)|^(?:t|utc|gpst)$"
-)
+_TIME_WORD = re.compile(r"(?:^|[^a-z])(?:time|date|datetime|timestamp|epoch|mjd)(?:[^a-z]|$)|^(?:t|utc|gpst)$")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[]\w+[)\]](?!\S))?)')
 _HEAD_ROWS = 60
 
@@ -47,8 +45,10 @@ def find_table(path: str, lines: list[str]) -> Table | None:
         return None
     delimiter, first, time_column, header, _ = max(starts, key=lambda start: start.evidence)
     for number, cells in _rows(lines[:first], delimiter):
-        if not header and sum(map(is_number, cells)) >= max(1, len(cells) - 2) and len(cells) > 1:
-            raise bad_file(path, f"this row holds numbers but no date or MJD: {lines[number]!r}", number + 1)
+        if not header and len(cells) == len(_split(lines[first], delimiter)) and any(map(_is_value, cells)):
+            raise bad_file(
+                path, f"this row looks like data, but lacks a time or a number: {lines[number]!r}", number + 1
+            )
     rows = [(n + 1, cells) for n, cells in _rows(lines, delimiter) if n >= first and cells != header]
     header = _join_date_and_time(rows, time_column, header)
     width = max(len(header), len(rows[0][1]) if not header else 0)
@@ -92,6 +92,10 @@ def _time_column(cells: list[str]) -> int | None:
     return None
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or dates.is_date(cell)
+
+
 def _names_time(cell: str) -> bool:
     return bool(_TIME_WORD.search(cell.lower()))
 
@@ -109,12 +113,11 @@ def _find_start(lines: list[str], delimiter: str) -> _Start | None:
         if found[k] is None and sum(map(bool, cells)) > 1 and any(map(_names_time, cells)):
             below = head[k + 1][1]
             units = len(below) == len(cells) and found[k + 1] is None and any(map(ns_per_unit, below))
-            if k + 1 + units in data or (not header and k < first and any(map(is_number, below))):
+            if k + 1 + units in data or (not header and k < first and any(map(_is_value, below))):
                 first, header = k + 1 + units, cells
                 if units:
                     header = [
-                        f"{c} [{u.strip('()[]')}]" if ns_per_unit(u) else c
-                        for c, u in zip(cells, below, strict=True)
+                        f"{c} [{u.strip('()[]')}]" if ns_per_unit(u) else c for c, u in zip(cells, below, strict=True)
                     ]
                 break
     line, cells = head[first]
@@ -126,12 +129,8 @@ def _find_start(lines: list[str], delimiter: str) -> _Start | None:
     assert column is not None
     if column >= min(len(cells), len(header) or len(cells)):
         return None
-    clean = sum(is_number(c) or dates.is_date(c) for k in data for c in head[k][1]) / sum(
-        len(head[k][1]) for k in data
-    )
-    return _Start(
-        delimiter, line, column, header, round(100 * (len(data) + bool(header)) + 50 * (clean > 0.6))
-    )
+    clean = sum(is_number(c) or dates.is_date(c) for k in data for c in head[k][1]) / sum(len(head[k][1]) for k in data)
+    return _Start(delimiter, line, column, header, round(100 * (len(data) + bool(header)) + 50 * (clean > 0.6)))
 
 
 def _other_header(above: list[str], delimiter: str, width: int) -> list[str]:
@@ -141,9 +140,7 @@ def _other_header(above: list[str], delimiter: str, width: int) -> list[str]:
     if line.lstrip().startswith(("#", "%")):
         return cells if width - 1 <= len(cells) <= width and any(map(_names_time, cells)) else []
     return (
-        cells
-        if len(cells) == width and sum(map(bool, cells)) >= width - 1 and not any(map(is_number, cells))
-        else []
+        cells if len(cells) == width and sum(map(bool, cells)) >= width - 1 and not any(map(_is_value, cells)) else []
     )
 
 

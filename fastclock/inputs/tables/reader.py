@@ -15,11 +15,13 @@ from fastclock.inputs.tables import cells
 from fastclock.inputs.tables.cells import BadCell
 from fastclock.inputs.tables.dates import parse_epochs
 from fastclock.inputs.tables.layout import Table, find_table
+from fastclock.support.errors import listing
 from fastclock.support.times import DAY, format_duration, format_epoch
 from fastclock.support.units import ns_per_unit
 
 _CLOCK_HEADING = re.compile(r"(clock|satellite|sat|station|prn|svn?)([ _-]?(name|id))?|name|id")
 _BIAS_HEADING = re.compile(r"((clock|clk|time)[ _-]?)?(bias|offset|phase|value)")
+_REMARK_HEADING = re.compile(r"(comment|note|remark)s?")
 _STATED_UNIT = re.compile(r"\bunits?\s*[:=,;\t]\s*(\w+)", re.I)
 
 
@@ -41,7 +43,7 @@ def read_table(path: str, data: bytes, unit: float | None) -> Piece | None:
     except BadCell as error:
         raise bad_file(path, str(error), table.lines[error.row]) from None
     if guessed and not "".join(piece.names).isascii():
-        piece.remarks = (f"{path}: is not UTF-8, so clock names were read as Windows-1252; save it as UTF-8",)
+        piece.remarks += (f"{path}: is not UTF-8, so clock names were read as Windows-1252; save it as UTF-8",)
     return piece
 
 
@@ -72,6 +74,9 @@ def _to_piece(path: str, table: Table, unit: float | None, *, ends_in_newline: b
     else:
         names, columns = _clock_names(table.columns[clock_column])
     piece = _arrange(path, table, row_epochs, names, columns, values)
+    unread = [table.headings[k] for k in used if k != clock_column and k not in value_columns]
+    if unread and clock_column is None:  # in a wide table, any of them might have been meant as a clock
+        piece.remarks = (f"{path}: columns left out, as they hold no bias: {listing(unread)}",)
     piece.forecast = {"lower", "upper"} <= set(words)
     return piece
 
@@ -87,20 +92,24 @@ def _is_padding(table: Table, k: int) -> bool:
 
 def _roles(path: str, table: Table, words: list[str], used: list[int]) -> tuple[int | None, list[int]]:
     """The column of clock names (None in a wide table), and the columns of biases."""
-    named = [k for k in used if _CLOCK_HEADING.fullmatch(words[k]) and words[k] == table.headings[k].lower()]
-    textual = [
-        k for k in used if not any(cells.is_number(c) or cells.is_missing(c) for c in table.columns[k])
-    ]
-    clock = next(iter(named + textual), None) if len(used) > 1 else None
-    others = [k for k in used if k != clock]
+    plain = [k for k in used if words[k] == table.headings[k].lower()]  # no unit in the heading
+    named = [k for k in plain if _CLOCK_HEADING.fullmatch(words[k])] if len(used) > 1 else []
+    textual = [k for k in plain if k in named[:1] or _is_text(table.columns[k])]
+    others = [k for k in used if k not in textual and not _REMARK_HEADING.fullmatch(words[k])]
     biases = [k for k in others if _BIAS_HEADING.fullmatch(words[k])]
+    if biases or not any(table.headings):
+        named += [k for k in textual if not _REMARK_HEADING.fullmatch(words[k])]
+    clock = named[0] if named else None
     if len(biases) == 1:
         return clock, biases
     if not others or (clock is not None and len(others) > 1):
-        raise bad_file(
-            path, "cannot tell which column holds the bias; name it bias", max(1, table.lines[0] - 1)
-        )
+        raise bad_file(path, "cannot tell which column holds the bias; name it bias", max(1, table.lines[0] - 1))
     return clock, others
+
+
+def _is_text(column: list[str]) -> bool:
+    filled = [cell for cell in column if not cells.is_missing(cell)]
+    return bool(filled) and all(any(map(str.isalpha, cell)) and not cells.is_number(cell) for cell in filled)
 
 
 def _scale(
@@ -172,14 +181,7 @@ def _arrange(
         cause = f"{names[cell[1][k]]} has another value at {format_epoch(row_epochs[row[k]])} on a later line"
         raise BadCell(row[k], f"{cause}; keep one, and see that the times have not lost their seconds")
     piece = Piece(
-        path,
-        TABLE,
-        epochs,
-        tuple(names),
-        bias,
-        lattice,
-        zlib.crc32(bias.tobytes()),
-        time_system="unspecified",
+        path, TABLE, epochs, tuple(names), bias, lattice, zlib.crc32(bias.tobytes()), time_system="unspecified"
     )
     if stray is not None:
         cause = f"{format_epoch(epochs[stray])} is off the table's {format_duration(lattice.interval)} grid"

@@ -5,20 +5,7 @@ import numpy as np
 from fastclock_kernels.fitting.window import Extent, measure
 from fastclock_kernels.fitting.workspace import Options, Scratch
 from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import (
-    Mask,
-    Vector,
-    bits,
-    exp,
-    fma,
-    known,
-    larger,
-    load,
-    smaller,
-    splat,
-    store,
-    where,
-)
+from fastclock_kernels.lanes import Mask, Vector, bits, exp, fma, known, larger, load, smaller, splat, store, where
 
 
 @part

@@ -41,9 +41,7 @@ class Kalman(NamedTuple):
 
 
 @part
-def _second_difference_variance(
-    values: np.ndarray, length: int, lag: int, stride: int, fewest: int
-) -> Vector:
+def _second_difference_variance(values: np.ndarray, length: int, lag: int, stride: int, fewest: int) -> Vector:
     """About their mean, which drift causes. NaN if they are too few."""
     count = first = second = splat(0.0)
     for k in range(length - 1, 2 * lag - 1, -stride):

@@ -55,9 +55,7 @@ def fit_least_squares(
             for gap in range(lost):
                 seen = known(load(series, PIECE + rows[gap]))
                 for i in range(size):
-                    store(
-                        where(seen, 0.0, regressor(table, row + start + rows[gap], i)), curve, gap * size + i
-                    )
+                    store(where(seen, 0.0, regressor(table, row + start + rows[gap], i)), curve, gap * size + i)
             add_products(curve, lost, size, -1.0, matrix)
     if gaps:
         solve(matrix, vector, size, 1e-10)

@@ -19,9 +19,7 @@ from fastclock_kernels.lanes import WIDTH, Mask, Vector, bits, known, load, spla
 
 
 @part
-def copy_short(
-    panel: np.ndarray, column: int, row: int, length: int, tenure: Vector, out: np.ndarray
-) -> Extent:
+def copy_short(panel: np.ndarray, column: int, row: int, length: int, tenure: Vector, out: np.ndarray) -> Extent:
     present = copy_rows(panel, column, row - length, length, splat(0.0), splat(0.0), out).present
     if bits(tenure < length):
         forget_before(out, length, tenure)
@@ -31,13 +29,7 @@ def copy_short(
 
 @part
 def copy_long(
-    panel: np.ndarray,
-    column: int,
-    row: int,
-    lengths: np.ndarray,
-    steps: np.ndarray,
-    tenure: Vector,
-    room: Room,
+    panel: np.ndarray, column: int, row: int, lengths: np.ndarray, steps: np.ndarray, tenure: Vector, room: Room
 ) -> None:
     """Long windows all end at the origin, so they share one copy. lengths[0] only gives the expected rate."""
     long, found = room.long, room.found

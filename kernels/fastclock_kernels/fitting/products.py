@@ -92,9 +92,7 @@ def score(
 
 
 @kernel
-def rescore(
-    forecasts: np.ndarray, truth: np.ndarray, verdicts: np.ndarray, marks: np.ndarray, out: Scores
-) -> None:
+def rescore(forecasts: np.ndarray, truth: np.ndarray, verdicts: np.ndarray, marks: np.ndarray, out: Scores) -> None:
     """`score` for a block whose forecasts were completed or changed outside `fit_and_score`."""
     for origin in range(truth.shape[0]):
         for tile in range(truth.shape[1]):

@@ -23,18 +23,9 @@ def project(table: np.ndarray, row: int, size: int, values: np.ndarray, length: 
         for k in range(0, length, 2):  # even and odd rows apart, so that no sum waits for itself
             even, odd = load(values, k), load(values, k + 1) if k + 1 < length else splat(0.0)
             a, e = fma(regressor(table, row + k, p), even, a), fma(regressor(table, row + k + 1, p), odd, e)
-            b, f = (
-                fma(regressor(table, row + k, p + 1), even, b),
-                fma(regressor(table, row + k + 1, p + 1), odd, f),
-            )
-            c, g = (
-                fma(regressor(table, row + k, p + 2), even, c),
-                fma(regressor(table, row + k + 1, p + 2), odd, g),
-            )
-            d, h = (
-                fma(regressor(table, row + k, p + 3), even, d),
-                fma(regressor(table, row + k + 1, p + 3), odd, h),
-            )
+            b, f = (fma(regressor(table, row + k, p + 1), even, b), fma(regressor(table, row + k + 1, p + 1), odd, f))
+            c, g = (fma(regressor(table, row + k, p + 2), even, c), fma(regressor(table, row + k + 1, p + 2), odd, g))
+            d, h = (fma(regressor(table, row + k, p + 3), even, d), fma(regressor(table, row + k + 1, p + 3), odd, h))
         store(load(out, p) + (a + e), out, p)
         store(load(out, p + 1) + (b + f), out, p + 1)
         store(load(out, p + 2) + (c + g), out, p + 2)
@@ -55,9 +46,7 @@ def evaluate(
 
 
 @part
-def _add_row(
-    matrix: np.ndarray, size: int, i: int, j: int, sign: float, sums: tuple[Vector, Vector, Vector]
-) -> None:
+def _add_row(matrix: np.ndarray, size: int, i: int, j: int, sign: float, sums: tuple[Vector, Vector, Vector]) -> None:
     for k in range(3):
         if j + k <= i < size:
             store(fma(sign, sums[k], load(matrix, pair(i, j + k))), matrix, pair(i, j + k))

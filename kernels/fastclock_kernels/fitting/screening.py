@@ -23,9 +23,7 @@ _AT, _VALUE, _SORTED, _FAULT = range(4)
 
 
 @part
-def _collect(
-    values: np.ndarray, first: int, stop: int, lane: int, shift: int, work: np.ndarray, count: int
-) -> int:
+def _collect(values: np.ndarray, first: int, stop: int, lane: int, shift: int, work: np.ndarray, count: int) -> int:
     """Append one clock's values to those in `work`."""
     for k in range(first, stop):
         if values[k, lane] == values[k, lane]:
@@ -38,9 +36,7 @@ def _collect(
 def _median_rate(work: np.ndarray, first: int, stop: int) -> float:
     """Of the steps between the values from `first` up to `stop`, whose rates stay in `_SORTED`."""
     for i in range(first + 1, stop):
-        work[_SORTED, i - first - 1] = (work[_VALUE, i] - work[_VALUE, i - 1]) / (
-            work[_AT, i] - work[_AT, i - 1]
-        )
+        work[_SORTED, i - first - 1] = (work[_VALUE, i] - work[_VALUE, i - 1]) / (work[_AT, i] - work[_AT, i - 1])
     return median(work[_SORTED], stop - first - 1)
 
 

@@ -78,22 +78,14 @@ def fit_and_score(
                 present, suspects = preparation.copy_truth(panel, column, row, length, extent, truth)
                 if design.screen and suspects:
                     # A step that the datum removes is no fault of the clock.
-                    preparation.remove_steps(
-                        truth, steps[row if design.datum else steps.size :], scratch.series
-                    )
+                    preparation.remove_steps(truth, steps[row if design.datum else steps.size :], scratch.series)
                     tested = scratch.series[:horizon]
-                    event = preparation.find_events(
-                        window, length, tested, suspects, room.sorting, scratch.vector
-                    )
+                    event = preparation.find_events(window, length, tested, suspects, room.sorting, scratch.vector)
                     verdict = where(event, status.EVENT, verdict)
                 if block.flags.size:
                     event = preparation.copy_flags(block.flags[which], column, row, horizon, room.flags)
                     verdict = where(event, status.EVENT, verdict)
-                recent = (
-                    (extent.present > 0.0)
-                    & (extent.last + 1.0 >= status.COVERAGE * length)
-                    & (tenure >= length)
-                )
+                recent = (extent.present > 0.0) & (extent.last + 1.0 >= status.COVERAGE * length) & (tenure >= length)
                 verdict = where(extent.present > 0.0, verdict, status.NO_DATA)
                 if block.tenure.size:
                     changes = (tenure < length) | (load(block.tenure, origin, tile, 1) < horizon)
@@ -106,25 +98,14 @@ def fit_and_score(
                     continue
                 fetched = _fetch(panel, fetched, ahead)
                 kind, first = design.models[m, 0], design.models[m, 4]
-                options = Options(
-                    design.models[m, 2] > 0, design.models[m, 3] > 0, design.variance, design.screen
-                )
+                options = Options(design.models[m, 2] > 0, design.models[m, 3] > 0, design.variance, design.screen)
                 table, size, forecast = design.regressors[group], design.sizes[group, m], room.forecasts[m]
                 usable = enough if kind == KALMAN else covered
                 variance: Vector = splat(np.nan)
                 if bits(usable):
                     if kind == LEAST_SQUARES:
                         variance = fit_least_squares(
-                            window,
-                            length,
-                            extent,
-                            usable,
-                            options,
-                            table,
-                            first,
-                            size,
-                            room.scratch,
-                            forecast,
+                            window, length, extent, usable, options, table, first, size, room.scratch, forecast
                         )
                     elif kind == GREY:
                         variance = fit_grey(window, length, extent, usable, options, scratch, forecast)

@@ -31,7 +31,7 @@ class Trail(NamedTuple):
 @part
 def sample(panel: np.ndarray, row: int, column: int) -> Vector:
     """Rows outside the panel, and infinities, give NaN."""
-    if np.uint64(row) >= np.uint64(panel.shape[0]):
+    if (row < 0) | (row >= panel.shape[0]):
         return splat(np.nan)
     value = load_columns(panel, row, column)
     return fma(value, 0.0, value)
@@ -97,7 +97,7 @@ def copy_back(
                 value = where(tenure < age, np.nan, value)
             store(value, out, out.shape[0] - age)
             trail, line = meet(trail, value - line), line - rate
-            if np.uint64(origin - age) < np.uint64(steps.size):
+            if (origin >= age) & (origin - age < steps.size):
                 shift += steps[np.uint64(origin - age)]
         store(trail.present, found, w, 0)
         store(trail.roughness, found, w, 1)

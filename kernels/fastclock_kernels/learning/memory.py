@@ -55,9 +55,7 @@ def forget(state: np.ndarray, reset: Mask) -> None:
 
 
 @part
-def remember(
-    memories: Memories, state: np.ndarray, values: np.ndarray, usable: Mask, out: np.ndarray
-) -> None:
+def remember(memories: Memories, state: np.ndarray, values: np.ndarray, usable: Mask, out: np.ndarray) -> None:
     """Age the history by `values` where usable, and put every memory's sums in out[memory, quantity].
 
     A quantity's slots in `state` are its exponential terms, then its register, newest first.

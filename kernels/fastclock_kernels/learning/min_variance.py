@@ -6,18 +6,7 @@ import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.jit import kernel, part
-from fastclock_kernels.lanes import (
-    Vector,
-    bits,
-    fma,
-    known,
-    larger,
-    load,
-    smaller,
-    splat,
-    store,
-    where,
-)
+from fastclock_kernels.lanes import Vector, bits, fma, known, larger, load, smaller, splat, store, where
 from fastclock_kernels.learning.losses import LEAST_LOSS
 from fastclock_kernels.learning.memory import Feedback, Memories, forget, remember
 
@@ -37,9 +26,7 @@ class Variance(NamedTuple):
 
 
 @part
-def _minimise(
-    products: np.ndarray, variance: np.ndarray, shrinkage: float, work: np.ndarray, out: np.ndarray
-) -> None:
+def _minimise(products: np.ndarray, variance: np.ndarray, shrinkage: float, work: np.ndarray, out: np.ndarray) -> None:
     """Minimise v'Av/2 - sum(v) over v >= 0, and scale v to sum to 1.
 
     A is `products` with its off-diagonal shrunk. Principal pivoting frees or fixes every
@@ -93,12 +80,7 @@ def _favour_last(weights: np.ndarray, variance: np.ndarray, share: Vector) -> No
 
 @kernel
 def weigh_by_variance(
-    feedback: Feedback,
-    memories: Memories,
-    how: Variance,
-    state: np.ndarray,
-    room: np.ndarray,
-    out: np.ndarray,
+    feedback: Feedback, memories: Memories, how: Variance, state: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill out[origin, tile, model]. `state` is [tile, pairs + 1, slot, lane]; the extra quantity counts.
 

@@ -6,20 +6,7 @@ import numpy as np
 
 from fastclock_kernels.algebra import pair, quadratic_form
 from fastclock_kernels.jit import kernel, part
-from fastclock_kernels.lanes import (
-    Mask,
-    exp,
-    fma,
-    known,
-    larger,
-    load,
-    log,
-    smaller,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from fastclock_kernels.lanes import Mask, exp, fma, known, larger, load, log, smaller, splat, sqrt, store, where
 from fastclock_kernels.learning.memory import Feedback, forget
 
 EXPONENTIAL, ML_POLY, BOA = range(3)
@@ -48,7 +35,7 @@ def _regrets(products: np.ndarray, issued: np.ndarray, gradient: bool, out: np.n
             for j in range(issued.shape[0]):
                 shared = fma(load(products, pair(i, j) if j < i else pair(j, i)), load(issued, j), shared)
             regret = 2.0 * (loss - shared)
-        store(where(abs(regret) > 1e-12 * loss, regret, 0.0), out, i)  # rounding is no regret
+        store(where(abs(regret) > 1e-7 * loss, regret, 0.0), out, i)  # rounding is no regret
 
 
 @part

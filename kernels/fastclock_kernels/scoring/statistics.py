@@ -34,9 +34,7 @@ def add_moments(rms: np.ndarray, groups: np.ndarray, baseline: int, out: np.ndar
 
 
 @kernel
-def add_digits(
-    patterns: np.ndarray, groups: np.ndarray, prefixes: np.ndarray, shift: int, out: np.ndarray
-) -> None:
+def add_digits(patterns: np.ndarray, groups: np.ndarray, prefixes: np.ndarray, shift: int, out: np.ndarray) -> None:
     """One pass of a radix selection on the bit patterns, which order as the values do.
 
     out[group, predictor, rank, byte] counts the byte at `shift` of values whose higher bits are

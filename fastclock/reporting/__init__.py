@@ -1,0 +1,1 @@
+"""The HTML report. Its libraries come with the report extra."""

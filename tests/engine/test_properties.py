@@ -1,0 +1,113 @@
+"""No look-ahead, and no dependence on how the work is divided or the input laid out."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import fastclock
+from fastclock.methods.schemes import SCHEMES
+from tests import samples
+
+CAUSAL = [name for name in SCHEMES if not name.startswith("hindsight")]
+SETTINGS = {
+    "paper": {"screen": False, "schemes": CAUSAL},
+    "screened": {"schemes": [*CAUSAL, "modified:window=3"]},
+    "operational": {"preset": "operational", "schemes": CAUSAL},
+    "datum": {"preset": "operational", "datum": "median"},
+}
+
+
+def rough_clocks(seed):
+    data = samples.with_faults(samples.clocks(11, 5, seed=seed), seed)
+    data["bias"] += 3.0 * (np.arange(480) // 96)[:, None]
+    return data.assign(discontinuity=(data.bias.dims, np.random.default_rng(seed).random(data.bias.shape) < 0.002))
+
+
+@pytest.mark.filterwarnings("ignore::fastclock.FastclockWarning")
+@pytest.mark.parametrize("step", ["6h", "1h", "150min"])
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_no_look_ahead(settings, step):
+    options = {**SETTINGS[settings], "step": step}
+    for seed in range(3):
+        data, other = rough_clocks(seed), rough_clocks(seed + 50)
+        study = fastclock.backtest(data, **options)
+        k = np.random.default_rng(seed).integers(3, study.sizes["time"] - 1)
+        origin = study.time.values[k]
+        changed = xr.where(data.time < origin, data, other)
+        again = fastclock.backtest(changed, **options)
+        xr.testing.assert_equal(again.weight[: k + 1], study.weight[: k + 1])
+        assert not again.weight[k + 1 :].equals(study.weight[k + 1 :])
+
+        # One forecast, made from the past alone, accounts for the score under both futures.
+        forecast = fastclock.predict(data.sel(time=data.time < origin), **options).bias
+        for future, scores in ((data, study), (changed, again)):
+            errors = forecast - future.bias
+            if "datum" in options:
+                errors -= errors.median("satellite")
+            scored = scores.rms[k, -1].dropna("satellite")
+            assert scored.size > 5
+            np.testing.assert_allclose(
+                np.sqrt((errors**2).mean("time")).sel(satellite=scored.satellite), scored, rtol=1e-5
+            )
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize(("threads", "block_size"), [(1, 1), (2, 3), (7, 2), (3, 50)])
+def test_threads_and_blocks_change_nothing(settings, threads, block_size):
+    data, options = rough_clocks(1), {**SETTINGS[settings], "step": "2h"}
+    whole = fastclock.backtest(data, threads=1, block_size=10_000, **options)
+    xr.testing.assert_equal(fastclock.backtest(data, threads=threads, block_size=block_size, **options), whole)
+
+
+LAYOUTS = {
+    "transposed": lambda data: data.transpose("satellite", "time").copy(),
+    "dask": lambda data: data.chunk(time=70, satellite=4),
+    "reversed time": lambda data: data.isel(time=slice(None, None, -1)),
+    "rows left out": lambda data: data.dropna("time", how="all"),
+    "infinite for missing": lambda data: data.fillna(np.inf),
+    "a DataArray": lambda data: data.bias,
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_any_dataset_will_do(layout):
+    data = samples.with_faults(samples.clocks(11))
+    data.bias[100:103] = np.nan
+    xr.testing.assert_equal(fastclock.backtest(LAYOUTS[layout](data), block_size=4), fastclock.backtest(data))
+
+
+def test_units_of_a_dataset_are_honoured():
+    data = samples.clocks()
+    seconds = data.assign(bias=(data.bias / 1e9).assign_attrs(units="s"))
+    xr.testing.assert_allclose(fastclock.backtest(seconds), fastclock.backtest(data), rtol=1e-4)
+
+
+def test_a_clock_does_not_depend_on_its_neighbours():
+    data = samples.with_faults(samples.clocks(70))
+    options = {"models": ["grey", "linear:fit=6h,harmonics=1"], "schemes": CAUSAL}
+    some = ["R03", "G20", "E14", "E01"]
+    xr.testing.assert_equal(
+        fastclock.backtest(data.sel(satellite=some), **options), fastclock.backtest(data, **options).sel(satellite=some)
+    )
+
+
+def test_kernels_stay_in_bounds_and_agree_with_plain_python(tmp_path):
+    """Without the compiler, NumPy checks every index and `lanes` runs as it is written."""
+    program = (
+        "import sys, fastclock; from tests.engine.test_properties import *;"
+        "data = rough_clocks(0).isel(time=slice(130), satellite=slice(9));"
+        "models = ['grey', 'linear:fit=12h,harmonics=1,diff=true', 'kalman:fit=24h'];"
+        "study = fastclock.backtest(data, models=models, schemes=CAUSAL);"
+        "fastclock.write_study(study, sys.argv[1])"
+    )
+    root = os.path.dirname(os.path.dirname(samples.__file__))
+    for flag in "01":
+        command = [sys.executable, "-W", "ignore", "-c", program, tmp_path / flag]
+        subprocess.run(command, cwd=root, env={**os.environ, "NUMBA_DISABLE_JIT": flag}, check=True)
+    xr.testing.assert_allclose(
+        fastclock.open_study(tmp_path / "0"), fastclock.open_study(tmp_path / "1"), rtol=1e-4, atol=1e-5
+    )

@@ -1,0 +1,124 @@
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import fastclock
+from fastclock_kernels.fitting.common_steps import find_common_steps
+from fastclock_kernels.lanes import empty
+from fastclock_kernels.status import EVENT, NO_DATA, SCORED, VEHICLE_CHANGE
+from tests import samples
+from tests.naive import models, schemes, screening
+from tests.naive.backtest import Model, backtest
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_matches_naive_twin(seed):
+    data = samples.with_faults(samples.clocks(3, 10, seed=seed), seed, faults=0.01)
+    study = fastclock.backtest(data, models=["quadratic", "grey", "linear:fit=12h"], schemes="modified", step="3h")
+    pool = [
+        Model(partial(models.polynomial, degree=2), 8),
+        Model(partial(models.grey, screen=True), 8),
+        Model(partial(models.polynomial, degree=1), 48),
+    ]
+    for clock in range(3):
+        twin = backtest(data.bias.values[:, clock], pool, [schemes.modified], 8, 24, 12, screen=True)
+        assert twin.events.sum() > 5
+        np.testing.assert_array_equal(study.status[:, clock] == EVENT, twin.events)
+        np.testing.assert_allclose(study.rms[..., clock], twin.rms(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("row", range(96, 120))
+@pytest.mark.parametrize(("length", "size"), [(None, 1e6), (1, 1e3)])
+def test_one_fault_anywhere_leaves_the_statistics_clean(row, length, size):
+    data = samples.clocks(1, 10)
+    clean = fastclock.backtest(data)
+    data.bias[row : row + length if length else None] += size
+    study = fastclock.backtest(data)
+    assert 1 <= (study.status == EVENT).sum() <= 2
+    assert study.rms.sel(predictor="modified").where(study.status == SCORED).max() < 2 * clean.rms.max()
+    np.testing.assert_allclose(study.rms[8:, 3].mean(), clean.rms[8:, 3].mean(), rtol=0.02)
+
+
+def test_small_steps_and_noisy_clocks_are_no_events():
+    data = samples.clocks(2, 20, interval="5min")
+    data.bias[:, 0] += 8.0 * (np.arange(data.sizes["time"]) // 288 % 2)
+    data.bias[:, 1] += np.cumsum(np.random.default_rng(0).normal(0, 20, data.sizes["time"]))
+    assert (fastclock.backtest(data).status == SCORED).all()
+
+
+def test_a_flag_is_an_event_and_is_levelled(write):
+    data = samples.clocks(1, 2)
+    clean = fastclock.backtest(data, models="linear")
+    data.bias[52:] += 6
+    path = write(samples.sp3(data, steps=[(52, "G01")]))
+    study = fastclock.backtest(path, models="linear")
+    assert np.flatnonzero(study.status == EVENT).tolist() == [1]
+    assert study.rms[2, 0, 0] < clean.rms[2, 0, 0] + 1
+    assert (fastclock.backtest(path, screen=False).status == SCORED).all()
+
+
+def test_common_steps_match_naive_twin():
+    rng = np.random.default_rng(0)
+    bias = (
+        samples.with_faults(samples.clocks(16, 4)).bias.values
+        + np.cumsum(rng.normal(0, 1, 384) * (rng.random(384) < 0.05))[:, None]
+    )
+    found, tiled = np.zeros((1, 384)), np.ascontiguousarray(bias.reshape(-1, 2, 8).transpose(1, 0, 2))
+    tiled.flags.writeable = False
+    find_common_steps(tiled, np.array([0, 2]), empty(2), np.empty(16), found)
+    assert np.count_nonzero(found) > 8
+    np.testing.assert_allclose(found[0], screening.common_steps(bias), atol=1e-9)
+
+
+def test_long_windows_survive_small_constellation_steps():
+    data = samples.clocks(40, 6, clock="maser")
+    options = {"models": ["linear:fit=48h,harmonics=2,diff=true", "kalman"], "schemes": "equal"}
+    clean = fastclock.backtest(data, **options).rms[13:].mean(["time", "satellite"])
+    data.bias[250:, :8] += 7
+    data.bias[290:, 8:] -= 4
+    np.testing.assert_allclose(
+        fastclock.backtest(data, **options).rms[13:].mean(["time", "satellite"]), clean, rtol=0.03
+    )
+
+
+def test_nothing_spans_a_change_of_vehicle(write):
+    change = "2022:064:03600"  # row 388, inside the window of the origin at row 392
+    path = write(
+        samples.metadata(
+            ("G041", "2000:001:00000", change, "G01", "GPS-IIR-A"),
+            ("G079", change, "0000:000:00000", "G01", "GPS-IIIA"),
+        )
+    )
+    data = samples.clocks(1, 9)
+    options = {"metadata": path, "preset": "operational", "schemes": ["modified", "ensemble", "boa"], "block_size": 5}
+    study = fastclock.backtest(data, **options)
+    assert np.flatnonzero(study.status == VEHICLE_CHANGE).tolist() == [15, 16]
+    assert study.vehicle.values[[15, 16], 0].tolist() == ["G041", "G079"]
+    data.bias[:388] = samples.clocks(1, 9, seed=9, clock="caesium").bias[:388]
+    xr.testing.assert_equal(
+        fastclock.backtest(data, **options).isel(time=slice(16, None)), study.isel(time=slice(16, None))
+    )
+    by_block = fastclock.summarize(study, by="block").segments.sel(predictor="modified")
+    assert by_block.to_pandas().to_dict() == {"GPS-IIIA": 18, "GPS-IIR-A": 15}
+
+
+@pytest.mark.parametrize(("days", "screen", "resets"), [(6, True, True), (2, True, False), (6, False, False)])
+def test_a_long_outage_resets_the_history(days, screen, resets):
+    data = samples.clocks(1, 12)
+    data.bias[288 : 288 + 96 * days] = np.nan
+    study = fastclock.backtest(data, screen=screen, block_size=4).isel(satellite=0)
+    back = np.flatnonzero(study.status == NO_DATA)[-1] + 1
+    assert np.allclose(*study.weight[back]) == resets
+
+
+@pytest.mark.parametrize(
+    "cut", [(b"2000:001", b"2000-001"), (b"-SATELLITE/PRN\n%ENDSNX\n", b""), (b"+SATELLITE/PRN", b"+OTHER")]
+)
+def test_broken_metadata_is_refused(write, cut):
+    path = write(
+        samples.metadata(("G041", "2000:001:00000", "0000:000:00000", "G01", "GPS-IIF")).replace(*cut), "m.snx"
+    )
+    with pytest.raises(fastclock.FastclockError, match=r"m\.snx"):
+        fastclock.backtest(samples.clocks(1), metadata=path)

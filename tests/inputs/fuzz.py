@@ -1,0 +1,39 @@
+"""Feed mutated products to the readers. Anything but a result or a refusal ends the program."""
+
+import random
+
+from fastclock import FastclockError
+from fastclock.inputs.rinex import read_rinex
+from fastclock.inputs.sp3 import read_sp3
+from tests import samples
+
+
+def mutate(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 8])):
+        at, length = rng.randrange(len(data) + 1), rng.choice([0, 1, 1, 3, 40, 5000])
+        junk = bytes(rng.choices(b"0123456789 .-+\n\r*PEDAS\0\xff", k=rng.choice([0, 1, 1, 2, 30])))
+        data[at : at + length] = rng.choice([junk, junk, data[at // 2 : at // 2 + 70] * 2, rng.randbytes(3)])
+    return bytes(data)
+
+
+if __name__ == "__main__":
+    rng, data = random.Random(1), samples.clocks(3, 1 / 24)
+    cases = [
+        (samples.rinex(data), lambda text, option: read_rinex("f", text, stations=option)),
+        (
+            samples.rinex(data, "3.04").replace("AS G02", "AR ST2"),
+            lambda text, option: read_rinex("f", text, stations=option),
+        ),
+        (samples.sp3(data, 2, [(1, "G01")]), lambda text, option: read_sp3("f", text, predicted=option)),
+        (samples.sp3_header() + "*2022 1 1 0 0 .0\n" * 90, lambda text, option: read_sp3("f", text, predicted=option)),
+    ]
+    counts = [0, 0]
+    for _ in range(20_000):
+        text, reader = rng.choice(cases)
+        try:
+            reader(mutate(text.encode(), rng), rng.random() < 0.5)
+            counts[0] += 1
+        except FastclockError:
+            counts[1] += 1
+    print(*counts)

@@ -1,0 +1,1 @@
+"""Slow, plain twins of the kernels: one clock and one segment at a time."""

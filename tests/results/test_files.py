@@ -1,0 +1,153 @@
+"""NetCDF files, as fastclock and other tools read them."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+import fastclock
+from fastclock import FastclockError, open_study, write_study
+from tests import samples
+
+
+def tool(name, *words):
+    path = shutil.which(name) or shutil.which(name, path=os.path.dirname(sys.executable))
+    if not path:
+        assert not os.environ.get("FASTCLOCK_REQUIRE_TOOLS"), f"{name} is not installed"
+        pytest.skip(f"needs {name}")
+    done = subprocess.run([path, *map(str, words)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    data = samples.with_faults(samples.clocks(5, 8, start="2021-12-28")).assign_coords(
+        satellite=["G01", "E11", "maser", "UTC(k)", "H1"]
+    )
+    data.to_netcdf(folder / "own.nc")
+    (folder / "m.snx").write_bytes(
+        samples.metadata(
+            *(
+                (f"{s}101", "2000:001:00000", "0000:000:00000", prn, f"{s}-M+")
+                for s, prn in (("G", "G01"), ("E", "E11"))
+            )
+        )
+    )
+    results = {
+        "study": fastclock.backtest(data, metadata=folder / "m.snx"),
+        "sweep": fastclock.sweep(data, schemes="modified:window=1..3"),
+        "forecast": fastclock.predict(data),
+    }
+    for name, result in results.items():
+        write_study(result, folder / f"{name}.nc")
+    fastclock.ingest(
+        samples.daily_files(samples.clocks(), folder / "in", lambda day: samples.sp3(day, steps=[(3, "G01")])),
+        folder / "clocks.nc",
+    )
+    return folder, results
+
+
+@pytest.mark.parametrize("name", ["study", "sweep", "forecast"])
+def test_round_trip(files, name):
+    xr.testing.assert_identical(open_study(files[0] / f"{name}.nc"), files[1][name])
+
+
+def test_streamed_file_equals_the_study_in_memory(files, tmp_path):
+    samples.run(
+        "backtest", files[0] / "own.nc", "-o", tmp_path / "s.nc", "--metadata", files[0] / "m.snx", "--block-size", 3
+    )
+    xr.testing.assert_equal(open_study(tmp_path / "s.nc"), files[1]["study"])
+
+
+def test_selections_and_own_variables_are_written(files, tmp_path):
+    study = files[1]["study"].isel(time=slice(2, 9), satellite=[3, 0]).assign(worst=lambda s: s.rms.max("time"))
+    write_study(study, tmp_path / "s.nc")
+    xr.testing.assert_equal(open_study(tmp_path / "s.nc"), study)
+
+
+@pytest.mark.parametrize("name", ["study", "sweep", "forecast", "clocks"])
+def test_cf_checker(files, name):
+    tool("compliance-checker", "--test", "cf:1.11", "--criteria", "strict", files[0] / f"{name}.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "variables"),
+    [
+        ("study", "rms rms_by_horizon weight status"),
+        ("clocks", "bias"),
+        ("forecast", "bias"),
+        ("sweep", "constellation_mean"),
+    ],
+)
+def test_cdo_lists_the_variables(files, name, variables):
+    assert set(variables.split()) <= set(tool("cdo", "sinfon", files[0] / f"{name}.nc").split())
+
+
+@pytest.mark.parametrize("command", [("cdo", "timmean"), ("cdo", "yearmean"), ("ncra",)])
+def test_means_equal_xarrays(files, tmp_path, command):
+    tool(*command, files[0] / "study.nc", tmp_path / "mean.nc")
+    found = open_study(tmp_path / "mean.nc")
+    for name in ("rms", "rms_by_horizon", "weight"):
+        values = files[1]["study"][name].astype(float)
+        assert values.isnull().any()
+        expected = values.groupby("time.year").mean() if "yearmean" in command else values.mean("time", keepdims=True)
+        np.testing.assert_allclose(found[name], expected, rtol=1e-5)
+    for axis in ("satellite", "predictor", "scheme", "model"):
+        xr.testing.assert_equal(found[axis], files[1]["study"][axis])
+
+
+@pytest.mark.parametrize("command", [("ncrcat",), ("cdo", "mergetime")])
+def test_joined_files(files, tmp_path, command):
+    study = files[1]["study"]
+    write_study(study.isel(time=slice(10)), tmp_path / "a.nc")
+    write_study(study.isel(time=slice(10, None)), tmp_path / "b.nc")
+    tool(*command, tmp_path / "a.nc", tmp_path / "b.nc", tmp_path / "ab.nc")
+    xr.testing.assert_equal(open_study(tmp_path / "ab.nc"), study)
+    xr.testing.assert_equal(fastclock.summarize(tmp_path / "ab.nc"), fastclock.summarize(study))
+
+
+def test_cut_by_other_tools(files, tmp_path):
+    tool("ncks", "-d", "satellite,1", files[0] / "study.nc", tmp_path / "one.nc")
+    xr.testing.assert_equal(open_study(tmp_path / "one.nc"), files[1]["study"].sel(satellite=["G01"]))
+    tool("cdo", "seltimestep,1/384/2", files[0] / "clocks.nc", tmp_path / "thin.nc")
+    whole = fastclock.read_clocks(files[0] / "clocks.nc")
+    xr.testing.assert_equal(fastclock.read_clocks(tmp_path / "thin.nc").bias, whole.bias[::2])
+
+
+def test_an_existing_file_needs_force_and_an_input_is_never_replaced(files, tmp_path):
+    shutil.copy(files[0] / "clocks.nc", source := tmp_path / "clocks.nc")
+    study = fastclock.backtest(source)
+    write_study(study, tmp_path / "s.nc")
+    with pytest.raises(FastclockError, match="--force"):
+        write_study(study, tmp_path / "s.nc")
+    write_study(study, tmp_path / "s.nc", force=True)
+    (tmp_path / "link.nc").symlink_to(source)
+    with pytest.raises(FastclockError, match="never replaced"):
+        write_study(study, tmp_path / "link.nc", force=True)
+
+
+def test_a_later_format_is_refused(files, tmp_path):
+    shutil.copy(files[0] / "study.nc", path := tmp_path / "s.nc")
+    with netCDF4.Dataset(path, "a") as file:
+        file.fastclock_format_version = 99
+    with pytest.raises(FastclockError, match="upgrade fastclock"):
+        open_study(path)
+
+
+def test_files_of_format_1_open():
+    """These files hold simulated clocks. Never write them again: they stand for users' files."""
+    folder = Path(__file__).parent / "format-1"
+    clocks, study = fastclock.read_clocks(folder / "clocks.nc"), open_study(folder / "study.nc")
+    assert clocks.satellite.values.tolist() == study.satellite.values.tolist() == ["G01", "G02"]
+    assert (int(clocks.bias.count()), int(clocks.discontinuity.sum())) == (192, 1)
+    xr.testing.assert_allclose(study, fastclock.backtest(clocks), rtol=1e-5)
+    assert open_study(folder / "sweep.nc").holdout_mean.notnull().all()
+    assert open_study(folder / "forecast.nc").bias.shape == (24, 2)
