@@ -13,6 +13,7 @@ MOST_IN_SET = 30
 FEWEST_ORIGINS = 6
 _REPLICATIONS = 1000
 _MOST_BATCHES = 4096
+_FEWEST_BLOCKS = 4  # a bootstrap of fewer is far too sure of itself
 
 
 def diebold_mariano(differences: np.ndarray, overlap: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +77,7 @@ def _gain_interval(own: np.ndarray, base: np.ndarray, overlap: int, level: float
     from arch.bootstrap import StationaryBootstrap
 
     (own, block), (base, _) = _batches(own, overlap), _batches(base, overlap)
-    if len(own) < max(FEWEST_ORIGINS, 2 * block):
+    if len(own) < _FEWEST_BLOCKS * block:
         return np.full((2, own.shape[1]), np.nan)
     draws = StationaryBootstrap(block, np.arange(len(own)), seed=seed).bootstrap(_REPLICATIONS)
     times = np.array([np.bincount(np.asarray(drawn[0]), minlength=len(own)) for drawn, _ in draws], dtype=float)
@@ -94,7 +95,7 @@ def _confidence_set(contest: Contest, level: float, seed: int) -> np.ndarray:
     if len(series) < FEWEST_ORIGINS or not members:
         return p_values
     series, block = _batches(series, contest.overlap)
-    if len(series) < 2 * block:
+    if len(series) < _FEWEST_BLOCKS * block:
         return p_values
     # Predictors that differ by a constant or not at all have no variance to test with.
     twin = [
