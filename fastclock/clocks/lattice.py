@@ -32,11 +32,16 @@ def find_lattice(epochs: np.ndarray) -> tuple[Lattice, int | None]:
     return Lattice(anchor, finest), None
 
 
-def find_outlier(epochs: np.ndarray, lattice: Lattice, distance: int) -> int | None:
-    """The position of a lone epoch at either end, over `distance` and 100 intervals from the rest."""
-    if epochs.size < 3:
+def find_outlier(epochs: np.ndarray, lattice: Lattice, lone: int, few: int) -> int | None:
+    """The position of an epoch far from the rest, as a wrong date leaves it.
+
+    Far is over 100 intervals, and over `lone` for a single epoch or `few` for up to ten, if they are few.
+    """
+    if epochs.size < 3 or epochs[-1] - epochs[0] == (epochs.size - 1) * lattice.interval:
         return None
-    distance = max(distance, 100 * lattice.interval)
-    if epochs[1] - epochs[0] > distance:
-        return 0
-    return epochs.size - 1 if epochs[-1] - epochs[-2] > distance else None
+    widest = int(np.diff(epochs).argmax())
+    apart = min(widest + 1, epochs.size - widest - 1)
+    far = epochs[widest + 1] - epochs[widest] > max(lone if apart == 1 else few, 100 * lattice.interval)
+    if not far or apart > max(1, min(10, epochs.size // 10)):
+        return None
+    return widest if apart == widest + 1 else widest + 1

@@ -15,6 +15,7 @@ from fastclock.support.times import DAY, HOUR, MINUTE, format_duration
 from fastclock_kernels.fitting.common_steps import LOOKBACK
 from fastclock_kernels.fitting.kalman import Kalman
 from fastclock_kernels.fitting.layout import Design
+from fastclock_kernels.fitting.screening import CONTEXT
 from fastclock_kernels.fitting.workspace import KALMAN
 from fastclock_kernels.status import FEWEST_VALUES
 
@@ -55,7 +56,7 @@ class Plan:
 
         lengths = [[self._window(model, fit) for model in self.models] for fit in self.fits]
         longest = max(*self.fits, *map(max, lengths))
-        self.lookback = longest + LOOKBACK
+        self.lookback = max(longest + LOOKBACK, CONTEXT)
         self.common_steps = self.screen and (self.datum or longest * grid.interval > LEVEL_ABOVE)
         periodic = any(model.harmonics or model.kernel == KALMAN for model in self.models)
         periods = periods_of(names, settings.periods)

@@ -13,6 +13,7 @@ from fastclock_kernels.fitting.common_steps import find_common_steps
 from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.least_squares import PIECE
 from fastclock_kernels.fitting.products import Scores, rescore
+from fastclock_kernels.fitting.screening import CONTEXT
 from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.workspace import Scratch
 from fastclock_kernels.lanes import empty
@@ -135,6 +136,6 @@ def _room(design: Design) -> Room:
         empty(rows),
         empty(horizon),
         forecasts,
-        np.empty((4, length + horizon)),
+        np.empty((4, length + horizon + CONTEXT)),
         scratch,
     )

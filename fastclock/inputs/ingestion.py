@@ -1,5 +1,6 @@
 """Products to one archive, anew or added to."""
 
+import math
 import os
 from dataclasses import replace
 
@@ -47,7 +48,7 @@ def _append(inputs: Inputs, output: str, reading: Reading, workers: Workers) -> 
         if set(skipped) <= set(old.provenance.skipped) and _holds(old, added):
             note(f"{output}: already holds these files; unchanged")
             return
-        # A file that was downloaded again, and differs, replaces its earlier self.
+        # A file that was downloaded again, and differs, wins over its earlier self.
         newer = {product[:-1]: product for layer in new for product in layer.products}
         archive.products = [newer.get(product[:-1], product) for product in archive.products]
         merged = merge([archive, SourceLayer(new[0].path, added)], skipped, Reading(interval=interval))
@@ -98,6 +99,11 @@ def _interval(archive: SourceLayer, new: list[Layer], reading: Reading) -> str |
     for layer in new:
         if layer.stray:
             raise FastclockError(f"{layer.stray}; correct it, or choose a grid with --interval")
+        if not layer.lattice.interval and (offset := (layer.first - archive.first) % own):
+            raise FastclockError(
+                f"{layer.path}: its one epoch is off the archive's {format_duration(own)} grid; "
+                f"pass --interval {format_duration(math.gcd(offset, own))} to make the grid finer"
+            )
         if layer.lattice.interval > own and not set(layer.products) <= set(archive.products):
             fine, coarse = format_duration(own), format_duration(layer.lattice.interval)
             raise FastclockError(

@@ -1,17 +1,19 @@
 """RINEX clock files, versions 2.00 to 3.04."""
 
 import re
+from os.path import basename
 
 import numpy as np
 
 from fastclock.inputs.content import bad_file, bad_line
 from fastclock.inputs.piece import CLOCK, Piece
 from fastclock.inputs.scanning import Scan, last_line, scan, to_piece
-from fastclock.support.times import DAY
+from fastclock.support.times import DAY, format_epoch
 from fastclock_kernels.parsing.rinex import scan_rinex
 
 _NUMBER = rb"\s*[-+]?\d*\.\d*[EeDd][-+]\d{2,3}"
 _RECORD = re.compile(rb"[A-Z]{2}\s+\S+(?:\s+[\d.]+){6}\s+([1-6])((?:%s)+)" % _NUMBER)
+_DAILY_NAME = re.compile(r"_01D_|^[a-z]{3}\d{4}[0-6]\.clk", re.I)
 _CONTINUATION = re.compile(rb"(?:%s)+" % _NUMBER)
 
 
@@ -27,7 +29,7 @@ def read_rinex(path: str, data: bytes, *, stations: bool) -> Piece | None:
     piece = to_piece(path, data, found, CLOCK, system, _field(header, b"ANALYSIS CENTER")[:3])
     if piece:
         piece.forecast = _field(header, b"PGM / RUN BY / DATE") == "FASTCLOCK"
-        piece.remarks = _check_last_epoch(path, data, found)
+        piece.remarks = _check_last_epoch(path, data, found) or _check_whole_day(path, found)
     return piece
 
 
@@ -66,3 +68,11 @@ def _check_last_epoch(path: str, data: bytes, found: Scan) -> tuple[str, ...]:
     if lacking > 1:
         raise bad_file(path, f"{cause}: it is cut short; download it again", line)
     return (f"{path}, line {line}: {cause}; it may be cut short",)
+
+
+def _check_whole_day(path: str, found: Scan) -> tuple[str, ...]:
+    epochs = found.epochs
+    if epochs.size < 2 or epochs[0] % DAY or 3 * epochs[-1] - 2 * epochs[-2] - epochs[0] >= DAY:
+        return ()
+    cause = f"is named as a whole day but ends at {format_epoch(epochs[-1])}; it may be cut short"
+    return (f"{path}: {cause}",) if _DAILY_NAME.search(basename(path)) else ()

@@ -24,6 +24,7 @@ _CAUSES = {
     text.BAD_BIAS: "the bias is cut short, shifted out of its columns, or not a number",
     text.BAD_FLAG: "the flags are shifted out of columns 75 to 80",
     text.TOO_MANY_CLOCKS: f"more than the limit of {text.MAX_CLOCKS} clocks in one file",
+    text.TWICE: "this satellite comes twice in one epoch; an epoch line is missing above",
     text.AFTER_END: "text after EOF; keep one product in a file",
 }
 _SATELLITE = re.compile(r"([A-Za-z]?)(\d{1,2})")
@@ -88,7 +89,7 @@ def to_piece(path: str, data: bytes, found: Scan, kind: int, time_system: str, c
         return None
     epochs = to_gps_time(path, found.epochs, time_system)
     lattice, stray = find_lattice(epochs)
-    if (outlier := find_outlier(epochs, lattice, DAY // 2)) is not None:
+    if (outlier := find_outlier(epochs, lattice, DAY // 2, 20 * DAY)) is not None:
         raise bad_line(path, data, found.offsets[outlier], "this epoch is far from all others; check its date")
     piece = Piece(path, kind, epochs[rows], found.names, found.bias[rows], lattice, found.checksum)
     piece.time_system, piece.centre = time_system, centre

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fastclock.clocks.source import Grid
 from fastclock.inputs import limits
 from fastclock.inputs.layers import Layer
-from fastclock.support.errors import FastclockError, listing, note
+from fastclock.support.errors import FastclockError, listing, note, warn
 from fastclock.support.times import DAY, SECOND, format_duration, format_epoch
 
 
@@ -38,6 +38,8 @@ def shared_grid(layers: Sequence[Layer], interval: int | None) -> Grid:
     start = first + (_anchor(layers, interval) - first) % interval
     if start > last:
         raise FastclockError(f"no epoch lies on the {format_duration(interval)} grid; choose a finer one")
+    if lone := [layer.path for layer in layers if not layer.lattice.interval and (layer.first - start) % interval]:
+        warn(f"{listing(lone, 3)}: the only epoch is off the {format_duration(interval)} grid, and is left out")
     return Grid(start, interval, (last - start) // interval + 1)
 
 

@@ -25,6 +25,9 @@ def read_sp3(path: str, data: bytes, *, predicted: bool = False) -> Piece | None
     header = data[:body].lstrip()
     first_line = header[: header.find(b"\n")]
     found = scan(path, data, scan_sp3, body, predicted)
+    if np.count_nonzero(early := found.offsets[1:] < found.offsets[:-1]):
+        cause = "this epoch is later than one below it; check its date"
+        raise bad_line(path, data, found.offsets[early.argmax() + 1], cause)
     _check_end(path, data, first_line, found)
     if found.marks_seen & ZERO_BIAS:
         _restore_reference_clock(found)

@@ -32,7 +32,7 @@ class Model:
 
 _WINDOW = {"fit": duration(), "anchor": switch(False), "diff": switch(False)}
 _POLYNOMIAL = {**_WINDOW, "harmonics": number(0, 0, 8, whole=True), "period": duration()}
-_FILTER = {"fit": duration(), "harmonics": number(4, 0, 8, whole=True), "period": duration()}
+_FILTER = {"fit": duration(), "harmonics": number(3, 0, 8, whole=True), "period": duration()}
 
 # name: (kernel, degree, options)
 MODELS: dict[str, tuple[int, int, dict[str, Option]]] = {

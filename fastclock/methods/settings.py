@@ -18,7 +18,7 @@ from fastclock.support.times import Duration, format_duration, parse_duration
 PRESETS = {
     "paper": (["quadratic", "grey"], ["classical", "modified"]),
     "operational": (
-        ["linear", "linear:fit=24h,anchor=true", "linear:fit=96h,harmonics=2,diff=true", "kalman"],
+        ["linear", "linear:fit=24h,anchor=true", "linear:fit=72h,harmonics=2,diff=true", "kalman"],
         ["ensemble"],
     ),
 }

@@ -17,6 +17,7 @@ from fastclock.runs.intervals import PAST_SEGMENTS, half_widths
 from fastclock.support.errors import FastclockError, listing, unknown, warn
 from fastclock.support.times import Epoch, format_duration, format_epoch, parse_epoch
 from fastclock_kernels import status
+from fastclock_kernels.fitting.screening import FLOOR_NS
 
 _BY_EPOCH = ("time", "satellite")
 VARIABLES = {
@@ -42,6 +43,7 @@ class ForecastRun:
         # The grid ends at the origin, so nothing later is ever read.
         self._plan = plan = Plan(settings, replace(source.grid, size=row), source.names, last_origin=row, marks=False)
         self._pipeline = Pipeline(plan, settings, source, resources)
+        self._source = source
         self._attrs = common.attributes("forecast", source, settings)
         known = max(0, plan.origins - plan.lag)
         self._past = range(max(0, known - PAST_SEGMENTS), known)
@@ -83,10 +85,26 @@ class ForecastRun:
         errors = np.where((scored.scores.status == status.SCORED)[:, :, None], forecast - scored.truth, np.nan)
         return (scored.origins, reset, (tiling.gather(errors), tiling.gather(forecast)[-1], tiling.gather(own)[-1]))
 
+    def _check_last_values(self, bias: np.ndarray, half_width: np.ndarray, made: np.ndarray) -> None:
+        """Screening takes an odd last value for a spike. If it is a jump, the forecast is off by as much."""
+        plan = self._plan
+        if plan.screen and plan.horizon > 1:
+            last = self._source.read(plan.grid.size - 1, plan.grid.size).bias[0]
+            odd = made & (np.abs(last - (2 * bias[0] - bias[1])) > np.fmax(FLOOR_NS, 10 * half_width[0]))
+            if odd.any():
+                names = listing(np.array(plan.names)[odd])
+                warn(f"the last value of {names} was dropped as a spike; if it is a jump, the forecast misses it")
+
     def _assemble(self, bias: np.ndarray, half_width: np.ndarray, weights: np.ndarray) -> Results:
         plan, names = self._plan, np.array(self._plan.names, dtype=object)
         origin = plan.grid.epoch(plan.grid.size)
-        made = np.isfinite(bias).all(axis=0)
+        made, changing = np.isfinite(bias).all(axis=0), np.zeros(len(names), bool)
+        if vehicles := self._pipeline.vehicles:
+            before, after = vehicles.reach(np.array([plan.grid.size]))[0]
+            if (changing := (before < plan.fits[0]) | (after < plan.horizon)).any():
+                warn(f"no forecast for {listing(names[changing])}: the vehicle changes within the fit or the horizon")
+        made &= ~changing
+        self._check_last_values(bias, half_width, made)
         cause = (
             f"too little data in the {format_duration(plan.fits[0] * plan.grid.interval)} before {format_epoch(origin)}"
         )
@@ -94,8 +112,8 @@ class ForecastRun:
             cause += f", or {self._predictor} sits out"
         if not made.any():
             raise FastclockError(f"no clock can be forecast: {cause}; choose an earlier --origin")
-        if not made.all():
-            warn(f"no forecast for {listing(names[~made], len(names))}: {cause}")
+        if (silent := ~made & ~changing).any():
+            warn(f"no forecast for {listing(names[silent], len(names))}: {cause}")
         if (bare := made & np.isnan(half_width).any(axis=0)).any():
             warn(f"no interval for {listing(names[bare])}: fewer than two past errors")
         attrs = {

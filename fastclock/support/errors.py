@@ -49,7 +49,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

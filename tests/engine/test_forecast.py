@@ -38,6 +38,19 @@ def test_a_silent_clock_is_named_not_extrapolated():
     assert json.loads(forecast.attrs["not_forecast"]) == ["G02"]
 
 
+def test_doubtful_forecasts_are_named(write):
+    data = samples.clocks(2, 3)
+    data.bias[-1, 0] += 1e6
+    with pytest.warns(FastclockWarning, match="last value of G01 was dropped"):
+        fastclock.predict(data)
+    slots = (
+        ("G041", "2000:001:00000", "2022:063:03600", "G01", "A"),
+        ("G042", "2000:001:00000", "0000:000:00000", "G02", "A"),
+    )
+    with pytest.warns(FastclockWarning, match="G01: the vehicle changes"):
+        assert fastclock.predict(data, metadata=write(samples.metadata(*slots))).satellite.values.tolist() == ["G02"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

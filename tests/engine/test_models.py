@@ -35,7 +35,7 @@ TWINS = {
             naive.kalman,
             hours=0.25,
             period=PERIOD,
-            harmonics=4,
+            harmonics=3,
             lags=tables.noise_lags(480, 15 * MINUTE, round(11.966 * HOUR)),
             nodes=tables.filter_nodes(480, 15 * MINUTE),
         ),

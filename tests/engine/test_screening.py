@@ -41,6 +41,25 @@ def test_one_fault_anywhere_leaves_the_statistics_clean(row, length, size):
     np.testing.assert_allclose(study.rms[8:, 3].mean(), clean.rms[8:, 3].mean(), rtol=0.02)
 
 
+@pytest.mark.parametrize(
+    ("rows", "fit", "flagged"),
+    [([98, 100], "2h", None), ([97, 101], "2h", None), ([98], "75min", None), ([99], "2h", 99), ([99], "2h", 100)],
+)
+def test_spikes_in_a_short_window(rows, fit, flagged):
+    data = samples.clocks(1, 3)
+    data.bias[rows] += 1000
+    data["discontinuity"] = data.bias.dims, np.arange(288)[:, None] == flagged
+    study = fastclock.backtest(data, fit=fit, models="linear").isel(time=4, satellite=0)
+    assert (study.status, bool(study.rms.max() < 5)) == (SCORED, True)
+
+
+def test_a_jump_seen_once_after_a_gap_is_an_event():
+    data = samples.clocks(1, 8)
+    data.bias[553:583] = np.nan
+    data.bias[583:] += 1000
+    assert fastclock.backtest(data, preset="operational").status[24, 0] == EVENT
+
+
 def test_small_steps_and_noisy_clocks_are_no_events():
     data = samples.clocks(2, 20, interval="5min")
     data.bias[:, 0] += 8.0 * (np.arange(data.sizes["time"]) // 288 % 2)

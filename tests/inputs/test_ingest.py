@@ -71,6 +71,15 @@ def test_appending_never_thins_the_archive_unasked(write, tmp_path):
     assert int(read_clocks(path).bias.count()) == 288 + 96
 
 
+def test_a_lone_epoch_off_the_grid_is_not_lost(write, tmp_path):
+    days = [write(f"MJD,H1_ns\n{59000 + day},{day}\n", f"{day}.csv") for day in range(3)]
+    ingest(days[::2], path := tmp_path / "c.nc")
+    with pytest.raises(FastclockError, match="--interval 24h"):
+        ingest(days[1], path, append=True)
+    ingest(days[1], path, append=True, interval="24h")
+    assert read_clocks(path).bias.values.ravel().tolist() == [0, 1, 2]
+
+
 def test_skipped_files_are_listed_until_mended(days, tmp_path):
     whole = days[1].read_bytes()
     days[1].write_bytes(whole[:999])

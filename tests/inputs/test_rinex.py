@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastclock import FastclockError, read_clocks
+from fastclock import FastclockError, FastclockWarning, read_clocks
 from tests import samples
 from tests.naive import products as naive
 from tests.samples import rinex_header, values_of
@@ -88,6 +88,17 @@ def test_one_wrong_year_is_refused(write, year):
     lines[9] = lines[9].replace("2022", year, 1)
     with pytest.raises(FastclockError, match=r"line 10: .*epoch"):
         read_clocks(write("".join(lines)))
+
+
+def test_two_wrong_years_are_refused(write):
+    text = samples.rinex(samples.clocks(2, 1))
+    with pytest.raises(FastclockError, match="far from all others"):
+        read_clocks(write(text.replace("G01  2022", "G01  2032", 2)))
+
+
+def test_a_daily_file_that_ends_early_draws_a_warning(write):
+    with pytest.warns(FastclockWarning, match="may be cut short"):
+        read_clocks(write(samples.rinex(samples.clocks(2, 0.5)), "igs21992.clk"))
 
 
 def test_a_file_of_stations_says_so(write):

@@ -112,6 +112,14 @@ def test_a_cut_anywhere_is_refused_or_loses_nothing(write):
     assert refused >= len(text) - 66
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"), [("", "twice in one epoch"), (epoch_line(30, day=2), "later than one below")]
+)
+def test_a_damaged_epoch_line_is_refused(write, line, cause):
+    with pytest.raises(FastclockError, match=cause):
+        read_clocks(write(samples.sp3(samples.clocks(2, 1)).replace(epoch_line(30), line)))
+
+
 def test_joined_files_are_refused(write):
     with pytest.raises(FastclockError, match="after EOF"):
         read_clocks(write(2 * samples.sp3(samples.clocks(1, 0.1))))

@@ -30,8 +30,8 @@ def backtest(bias, models, schemes, fit, horizon, step, screen=False):
     events, lessons = np.zeros(len(origins), bool), []
 
     def window(origin, length):
-        values = np.concatenate([np.full(length, np.nan), bias])[origin : origin + length]
-        return screening.mend(values) if screen else values
+        context = np.concatenate([np.full(max(length, 32), np.nan), bias[:origin]])[origin:]
+        return screening.mend(context[-length:], context) if screen else context[-length:]
 
     for row, origin in enumerate(origins):
         own, truth = window(origin, fit), bias[origin : origin + horizon]

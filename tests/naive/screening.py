@@ -5,9 +5,13 @@ def rates(at, values):
     return np.diff(values) / np.diff(at)
 
 
-def fault_test(at, values, rate=None):
+def noise(series):
+    at = np.flatnonzero(np.isfinite(series))
+    return 1.4826 * np.median(np.abs(rates(at, series[at]) - np.median(rates(at, series[at]))))
+
+
+def fault_test(at, values, sigma, rate=None):
     usual = np.median(rates(at, values))
-    sigma = 1.4826 * np.median(np.abs(rates(at, values) - usual))
 
     def is_fault(i, j):
         span = at[j] - at[i]
@@ -17,12 +21,12 @@ def fault_test(at, values, rate=None):
     return is_fault
 
 
-def mend(window):
+def mend(window, context):
     at = np.flatnonzero(np.isfinite(window))
     if len(at) < 4:
         return window
     values, out = window[at], window.copy()
-    is_fault = fault_test(at, values)
+    is_fault = fault_test(at, values, noise(context))
     faults = {i for i in range(1, len(at)) if is_fault(i - 1, i)}
     for i in range(1, len(at) - 1):
         if {i, i + 1} <= faults and not is_fault(i - 1, i + 1):
@@ -44,7 +48,7 @@ def is_event(window, truth):
     at = np.flatnonzero(np.isfinite(series))
     before = int((at < len(window)).sum())
     rate = np.median(rates(at[:before], series[at[:before]])) if before >= 4 else None
-    is_fault = fault_test(at, series[at], rate)
+    is_fault = fault_test(at, series[at], noise(series), rate)
     return any(is_fault(i - 1, i) for i in range(max(before, 1), len(at)))
 
 

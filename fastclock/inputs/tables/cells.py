@@ -28,7 +28,8 @@ def split_unit(heading: str) -> tuple[str, float | None]:
     """A heading such as "bias_ns" or "H1 [us]", as its name and the ns in one unit."""
     match = _UNIT_SUFFIX.fullmatch(heading)
     if match and (scale := ns_per_unit(match[2] or match[3])):
-        return match[1].strip(), scale
+        rate = "/" in heading and ns_per_unit(re.split(r"[\s_(\[]", match[1])[-1])  # such as ns/s
+        return (heading, None) if rate else (match[1].strip(), scale)
     return heading, None
 
 
@@ -56,6 +57,8 @@ def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str) -> str:
     """Point or comma, judged from all the numbers of a table."""
     with_comma = [(row, cell) for column in columns for row, cell in enumerate(column) if "," in cell]
     if not with_comma:
+        if delimiter == ";":
+            _check_points(columns)
         return "."
     if any(_number(cell, ".") is None and _number(cell, ",") for _, cell in with_comma):
         commas = len(with_comma)
@@ -67,6 +70,18 @@ def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str) -> str:
         return ","
     row, cell = with_comma[0]
     raise BadCell(row, f"the comma in {cell!r} could mark decimals or thousands; write decimal points")
+
+
+def _check_points(columns: Sequence[Sequence[str]]) -> None:
+    """Beside 999, the 1.000 of a semicolon-separated file is likely a thousand."""
+    for column in columns:
+        dotted = [(row, cell) for row, cell in enumerate(column) if "." in cell]
+        hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in column)
+        if dotted and hundreds and all(re.fullmatch(r"-?[1-9]\.\d{3}", cell) for _, cell in dotted):
+            row, cell = dotted[0]
+            raise BadCell(
+                row, f"the point in {cell!r} could mark decimals or thousands; write numbers without grouping"
+            )
 
 
 def parse_numbers(cells: Sequence[str], point: str) -> np.ndarray:

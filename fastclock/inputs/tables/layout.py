@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fastclock.inputs.content import bad_file
 from fastclock.inputs.tables import dates
-from fastclock.inputs.tables.cells import is_missing, is_number
+from fastclock.inputs.tables.cells import is_missing, is_number, split_unit
 from fastclock.support.units import ns_per_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -76,10 +76,13 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines):
-        if not line.lstrip(' \t"').startswith(("#", "%")):
-            cells = _split(line.split(" #")[0] if delimiter == " " else line, delimiter)
-            if any(cells):
-                yield number, cells
+        cells = _split(line.split(" #")[0] if delimiter == " " else line, delimiter)
+        comment = line.lstrip(' \t"').startswith(("#", "%"))
+        # A row can start with a spreadsheet's #N/A, or with a clock named #1.
+        if comment and delimiter != " " and re.fullmatch(r"#(N/A|\d{1,3})", cells[0]):
+            comment = not any(map(dates.is_date, cells[1:]))
+        if any(cells) and not comment:
+            yield number, cells
 
 
 def _time_column(cells: list[str]) -> int | None:
@@ -96,7 +99,7 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or dates.is_date(cell)
 
 
-def _names_time(cell: str) -> bool:
+def names_time(cell: str) -> bool:
     return bool(_TIME_WORD.search(cell.lower()))
 
 
@@ -110,7 +113,7 @@ def _find_start(lines: list[str], delimiter: str) -> _Start | None:
     header: list[str] = []
     # A header names a time column, holds no date, and has data (after a row of units, perhaps) below.
     for k, (_, cells) in enumerate(head[:-1]):
-        if found[k] is None and sum(map(bool, cells)) > 1 and any(map(_names_time, cells)):
+        if found[k] is None and sum(map(bool, cells)) > 1 and any(map(names_time, cells)):
             below = head[k + 1][1]
             units = len(below) == len(cells) and found[k + 1] is None and any(map(ns_per_unit, below))
             if k + 1 + units in data or (not header and k < first and any(map(_is_value, below))):
@@ -124,9 +127,12 @@ def _find_start(lines: list[str], delimiter: str) -> _Start | None:
     column = next(found[k] for k in data if k >= first)
     if not header:
         header = _other_header(lines[:line], delimiter, len(cells))
-    named = [k for k, cell in enumerate(header[: len(cells)]) if _names_time(cell)]
-    column = next((k for k in named if dates.is_date(cells[k]) or dates.is_mjd(cells[k])), column)
+    named = [k for k, cell in enumerate(header[: len(cells)]) if names_time(cell)]
     assert column is not None
+    # Numbers of the size of an MJD are no time while another column could be it.
+    if not dates.is_date(cells[column]):
+        column = next(iter(named or [k for k, cell in enumerate(cells) if is_number(cell) and not header]), column)
+    column = next((k for k in named if dates.is_date(cells[k]) or dates.is_mjd(cells[k])), column)
     if column >= min(len(cells), len(header) or len(cells)):
         return None
     clean = sum(is_number(c) or dates.is_date(c) for k in data for c in head[k][1]) / sum(len(head[k][1]) for k in data)
@@ -135,10 +141,15 @@ def _find_start(lines: list[str], delimiter: str) -> _Start | None:
 
 def _other_header(above: list[str], delimiter: str, width: int) -> list[str]:
     """A header in the last comment, or one whose time column has an unusual name."""
-    line = next((line for line in reversed(above) if line.strip()), "")
-    cells = _split(line.lstrip("#% "), delimiter)
-    if line.lstrip().startswith(("#", "%")):
-        return cells if width - 1 <= len(cells) <= width and any(map(_names_time, cells)) else []
+    filled = [line for line in reversed(above) if any(_split(line.lstrip("#%-= "), delimiter))]
+    for line in filled:
+        cells = _split(line.lstrip("#% "), delimiter)
+        if not line.lstrip().startswith(("#", "%")):
+            break
+        if width - 1 <= len(cells) <= width and any(map(names_time, cells)) and not any(map(dates.is_date, cells)):
+            return cells if line is filled[0] or any(split_unit(cell)[1] for cell in cells) else []
+    else:
+        return []
     return (
         cells if len(cells) == width and sum(map(bool, cells)) >= width - 1 and not any(map(_is_value, cells)) else []
     )

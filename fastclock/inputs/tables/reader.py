@@ -19,10 +19,12 @@ from fastclock.support.errors import listing
 from fastclock.support.times import DAY, format_duration, format_epoch
 from fastclock.support.units import ns_per_unit
 
-_CLOCK_HEADING = re.compile(r"(clock|satellite|sat|station|prn|svn?)([ _-]?(name|id))?|name|id")
+_CLOCK_HEADING = re.compile(r"(clock|clk|satellite|sat|station|prn|svn?)([ _-]?(name|id))?|name|id")
 _BIAS_HEADING = re.compile(r"((clock|clk|time)[ _-]?)?(bias|offset|phase|value)")
 _REMARK_HEADING = re.compile(r"(comment|note|remark)s?")
-_STATED_UNIT = re.compile(r"\bunits?\s*[:=,;\t]\s*(\w+)", re.I)
+_CALENDAR_HEADINGS = {"mjd", "date", "time", "epoch", "timestamp", "year", "month", "day", "doy", "week", "hour"}
+_UNIT_LINE = re.compile(r"(?<!time )\bunits?\s*[:=,;\t]", re.I)
+_STATED_UNIT = re.compile(r"(?:.*[,;(]|\W*)\s*(?:(?:bias|clock|offset|phase) )?units?\s*[:=,;\t]\s*(\w+)\W*", re.I)
 
 
 class NoUnit(BadFile):
@@ -53,6 +55,12 @@ def _to_piece(path: str, table: Table, unit: float | None, *, ends_in_newline: b
     words = [name.lower() for name, _ in headings]
     unit_column = next((k for k, word in enumerate(words) if word in ("unit", "units")), None)
     used = [k for k in range(len(words)) if k != unit_column and not _is_padding(table, k)]
+    if "sod" in words:  # seconds of the day, beside a date or an MJD
+        used.remove(k := words.index("sod"))
+        seconds = cells.parse_numbers(table.columns[k], cells.decimal_mark([table.columns[k]], table.delimiter))
+        if (wrong := ~((seconds >= 0) & (seconds <= 86400)) | (row_epochs % DAY != 0)).any():
+            raise BadCell(int(wrong.argmax()), "SOD must be seconds of the day, beside a whole day")
+        row_epochs += np.rint(seconds * 1e6).astype(np.int64) * 1000
     clock_column, value_columns = _roles(path, table, words, used)
 
     point = cells.decimal_mark([table.columns[k] for k in value_columns], table.delimiter)
@@ -63,7 +71,7 @@ def _to_piece(path: str, table: Table, unit: float | None, *, ends_in_newline: b
     if (huge := (np.abs(values) > limits.BIAS_NS).any(axis=1)).any():
         raise BadCell(int(huge.argmax()), "a bias is over ten days; check the unit")
     if not ends_in_newline and value_columns[-1] == len(words) - 1:
-        _check_last_cell(table.columns[-1])
+        _check_last_cell(table.columns[-1], values[:, -1])
 
     if clock_column is None:
         labels = [_column_name(path, headings[k][0], k, len(value_columns)) for k in value_columns]
@@ -86,8 +94,7 @@ def _is_padding(table: Table, k: int) -> bool:
     column = table.columns[k]
     if table.headings[k]:
         return False
-    counts = any(column == [str(n + first) for n in range(len(column))] for first in (0, 1))
-    return not any(column) or (k == 0 and counts and any(table.headings))
+    return not any(column) or (k == 0 and any(table.headings) and all(map(str.isdigit, column)))
 
 
 def _roles(path: str, table: Table, words: list[str], used: list[int]) -> tuple[int | None, list[int]]:
@@ -96,9 +103,12 @@ def _roles(path: str, table: Table, words: list[str], used: list[int]) -> tuple[
     named = [k for k in plain if _CLOCK_HEADING.fullmatch(words[k])] if len(used) > 1 else []
     textual = [k for k in plain if k in named[:1] or _is_text(table.columns[k])]
     others = [k for k in used if k not in textual and not _REMARK_HEADING.fullmatch(words[k])]
+    others = [k for k in others if k not in plain or words[k] not in _CALENDAR_HEADINGS]
     biases = [k for k in others if _BIAS_HEADING.fullmatch(words[k])]
-    if biases or not any(table.headings):
-        named += [k for k in textual if not _REMARK_HEADING.fullmatch(words[k])]
+    if not named and (biases or not any(table.headings)):
+        named = [k for k in textual if not _REMARK_HEADING.fullmatch(words[k])]
+        if len(named) > 1:
+            raise bad_file(path, "cannot tell which column names the clock; call it clock", max(1, table.lines[0] - 1))
     clock = named[0] if named else None
     if len(biases) == 1:
         return clock, biases
@@ -116,8 +126,9 @@ def _scale(
     path: str, table: Table, in_heading: float | None, unit_column: int | None, given: float | None
 ) -> float | np.ndarray:
     """The ns in one unit: from the heading, a column of units, a line above the table, or the user."""
-    stated = [ns_per_unit(m[1]) for line in table.preamble if (m := _STATED_UNIT.search(line))]
-    scale: float | np.ndarray | None = in_heading or next(filter(None, stated), None)
+    found = [_STATED_UNIT.fullmatch(line) for line in table.preamble if _UNIT_LINE.search(line)]
+    stated = {ns_per_unit(match[1]) if match else None for match in found}  # it counts only if plain and single
+    scale: float | np.ndarray | None = in_heading or (stated.pop() if len(stated) == 1 else None)
     if unit_column is not None:
         scales = [ns_per_unit(cell) for cell in table.columns[unit_column]]
         if None in scales:
@@ -133,10 +144,16 @@ def _scale(
     return scale
 
 
-def _check_last_cell(column: list[str]) -> None:
-    """Without a final newline, a last number shorter than all before it was cut."""
-    lengths = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in column[-20:] if not cells.is_missing(cell)]
-    if len(lengths) > 3 and len(set(lengths[:-1])) == 1 and column[-1] and lengths[-1] < lengths[0]:
+def _check_last_cell(column: list[str], values: np.ndarray) -> None:
+    """Without a final newline, a short last number was cut if it breaks the column's format or its run."""
+    rows = np.flatnonzero(np.isfinite(values))[-20:]
+    if rows.size < 4 or rows[-1] != len(column) - 1:
+        return
+    *earlier, last = (column[row].lstrip("+-") for row in rows)
+    decimals = {len(cell.lstrip("0123456789")) for cell in earlier}
+    steps = np.abs(np.diff(values[rows]))
+    lost_decimals = len(decimals) == 1 and len(last.lstrip("0123456789")) < min(decimals)
+    if lost_decimals or (len(last) < min(map(len, earlier)) and steps[-1] > 100 * steps[:-1].max()):
         cause = f"the last line is cut short at {column[-1]!r}; if it is whole, end it with a newline"
         raise BadCell(len(column) - 1, cause)
 
@@ -168,7 +185,7 @@ def _arrange(
     if epochs.size * len(names) > limits.FILE_CELLS:
         raise bad_file(path, f"{epochs.size} epochs of {len(names)} clocks pass the limit for one file")
     lattice, stray = find_lattice(epochs)
-    if (outlier := find_outlier(epochs, lattice, 300 * DAY)) is not None:
+    if (outlier := find_outlier(epochs, lattice, 300 * DAY, 3000 * DAY)) is not None:
         raise BadCell(first_row[outlier], f"{format_epoch(epochs[outlier])} is far from all other epochs")
     row, column = np.isfinite(values).nonzero()
     if not row.size:

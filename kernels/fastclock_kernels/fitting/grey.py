@@ -13,14 +13,14 @@ def _bridge(values: np.ndarray, length: int, extent: Extent, usable: Mask, out: 
     """Copy the window, with straight lines across its inner gaps."""
     for k in range(length):
         value = load(values, k)
-        gap = usable & ~known(value) & (extent.first < k) & (extent.last > k)
-        if bits(gap):
+        if bits(usable & ~known(value)):
+            gap = usable & ~known(value) & (extent.first < k) & (extent.last > k)
             ahead, reach, j = value, splat(1.0), k
             while bits(gap & ~known(ahead)):
                 j += 1
                 reach = where(known(ahead), reach, j - k + 1)
                 ahead = where(known(ahead), ahead, load(values, j))
-            behind = load(out, k - 1)
+            behind = load(out, k - (k > 0))
             value = where(gap, behind + (ahead - behind) / reach, value)
         store(value, out, k)
 
@@ -36,16 +36,18 @@ def _exprel(a: Vector) -> Vector:
 
 
 @part
-def _is_admissible(series: np.ndarray, length: int, count: Vector) -> Mask:
+def _is_admissible(series: np.ndarray, length: int, count: Vector, usable: Mask, low: Vector, high: Vector) -> Mask:
     """Whether every ratio of neighbours is within exp(+-2 / (count + 1))."""
     power = 0.125 / (count + 1.0)  # small enough for the series; four squarings follow
     limit = fma(power, _exprel(power), splat(1.0))
     for _ in range(4):
         limit *= limit
     fails = count < 0.0
-    for k in range(1, length):
-        a, b = load(series, k - 1), load(series, k)
-        fails |= (a * b <= 0.0) | (known(a + b) & (larger(abs(a), abs(b)) >= limit * smaller(abs(a), abs(b))))
+    # Most windows pass whole: their extremes are within one such ratio.
+    if bits(usable & ~(((low > 0.0) & (high < limit * low)) | ((high < 0.0) & (low > limit * high)))):
+        for k in range(1, length):
+            a, b = load(series, k - 1), load(series, k)
+            fails |= (a * b <= 0.0) | (known(a + b) & (larger(abs(a), abs(b)) >= limit * smaller(abs(a), abs(b))))
     return ~fails
 
 
@@ -71,13 +73,13 @@ def fit_grey(
 
     # Regress x - level on z, the mean of neighbouring running sums, less its first term.
     running = sum_z = sum_y = sum_zz = sum_zy = splat(0.0)
+    low, high = smaller(load(series, 0), level), larger(load(series, 0), level)
     for k in range(1, length):
         x = load(series, k)
-        inside = known(x) & (first < k)
+        inside = known(x) & known(load(series, k - 1))
         y, z = where(inside, x - level, 0.0), where(inside, fma(0.5, x, running), 0.0)
-        running += where(inside, x, 0.0)
-        sum_z += z
-        sum_y += y
+        running = where(inside, running + x, running)
+        sum_z, sum_y, low, high = sum_z + z, sum_y + y, smaller(x, low), larger(x, high)
         sum_zz, sum_zy = fma(z, z, sum_zz), fma(z, y, sum_zy)
     count = extent.last - first
     mean_z, mean_y = sum_z / count, sum_y / count
@@ -90,16 +92,20 @@ def fit_grey(
     growth, push = change + 1.0, change * level
     variance, count = splat(0.0), splat(1.0)
     at_last = beyond = splat(0.0)
+    position = splat(0.0)
     for k in range(1, length):
-        started = first < k
+        position += 1.0
+        started = first < position
         rise = where(started, fma(rise, growth, push), rise)
-        observed = load(values, k) - (load(values, k - 1) if options.differences else splat(0.0))
-        counted = started & known(observed)
-        residual = where(counted, observed - level - rise, 0.0)
-        variance = fma(residual, residual, variance)
-        count += where(counted, 1.0, 0.0)
-        at_last = where(extent.last == k, rise, at_last)
-        beyond += where(extent.last < k, level + rise, 0.0)
+        residual = load(values, k) - level - rise
+        if options.differences:
+            residual = (load(values, k) - load(values, k - 1)) - level - rise
+            beyond += where(extent.last < position, level + rise, 0.0)
+        if options.anchor:
+            at_last = where(extent.last == position, rise, at_last)
+        counted = started & known(residual)
+        variance = where(counted, fma(residual, residual, variance), variance)
+        count = where(counted, count + 1.0, count)
     base = level - at_last if options.anchor else level
     # Even and odd epochs advance apart, two samples at a time, so that neither waits for the other.
     rise = fma(rise, growth, push)
@@ -113,5 +119,7 @@ def fit_grey(
             store(base + rise, forecast, k)
         rise, following = following, fma(rise, growth, push)
     if options.screen:
-        return where(_is_admissible(series, length, extent.last - first + 1.0), variance / count, np.nan)
+        return where(
+            _is_admissible(series, length, extent.last - first + 1.0, usable, low, high), variance / count, np.nan
+        )
     return variance / count

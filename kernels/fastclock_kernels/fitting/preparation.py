@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastclock_kernels.fitting.layout import Room
-from fastclock_kernels.fitting.screening import SMOOTH_NS, has_fault, mend
+from fastclock_kernels.fitting.screening import SMOOTH_NS, has_fault, mend, noise_of
 from fastclock_kernels.fitting.window import (
     Extent,
     copy_back,
@@ -49,15 +49,15 @@ def copy_flags(flags: np.ndarray, column: int, start: int, length: int, out: np.
 
 @part
 def mend_all(
-    values: np.ndarray, length: int, suspects: int, flags: np.ndarray, out: np.ndarray, work: np.ndarray
+    values: np.ndarray, length: int, suspects: int, flags: np.ndarray, context: np.ndarray, room: Room
 ) -> Extent:
-    """Put the window, with the lanes of `suspects` mended, in `out`."""
+    """Put the window, with the lanes of `suspects` mended, in `room.window`. `context` gives the noise level."""
     for k in range(length):
-        store(load(values, k), out, k)
+        store(load(values, k), room.window, k)
     for k in range(WIDTH):
         if suspects >> k & 1:
-            mend(out, flags, length, k, work)
-    return measure(out, length)
+            mend(room.window, flags, length, k, noise_of(context, context.shape[0], k, room.sorting), room.sorting)
+    return measure(room.window, length)
 
 
 @part

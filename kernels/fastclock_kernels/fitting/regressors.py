@@ -40,9 +40,9 @@ def evaluate(
     for p in range(0, size, 4):
         a, b, c, d = load(weights, p), load(weights, p + 1), load(weights, p + 2), load(weights, p + 3)
         for k in range(length):
-            value = fma(regressor(table, row + k, p + 1), b, regressor(table, row + k, p) * a)
-            value = fma(regressor(table, row + k, p + 3), d, fma(regressor(table, row + k, p + 2), c, value))
-            store(value + (load(out, k) if p else base), out, k)
+            value = fma(regressor(table, row + k, p), a, load(out, k) if p else base)
+            value = fma(regressor(table, row + k, p + 2), c, fma(regressor(table, row + k, p + 1), b, value))
+            store(fma(regressor(table, row + k, p + 3), d, value) if p + 3 < size else value, out, k)
 
 
 @part

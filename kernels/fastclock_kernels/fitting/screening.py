@@ -16,6 +16,9 @@ SIGMAS = 8.0
 SMOOTH_NS = FLOOR_NS / 2
 """Steps that all lie this close to one rate lie within the floor of their median."""
 
+CONTEXT = 32
+"""A shorter window takes its noise level from this many samples, as two spikes would spoil its own."""
+
 _NEIGHBOURS = 8  # steps on each side that give the rate across a jump
 
 # Rows of the scratch array.
@@ -52,7 +55,14 @@ def _is_fault(work: np.ndarray, i: int, j: int, rate: float, sigma: float) -> bo
 
 
 @part
-def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, work: np.ndarray) -> None:
+def noise_of(values: np.ndarray, length: int, lane: int, work: np.ndarray) -> float:
+    """The robust standard deviation of one clock's steps."""
+    count = _collect(values, 0, length, lane, 0, work, 0)
+    return spread(work[_SORTED], count - 1, _median_rate(work, 0, count)) if count > 1 else 0.0
+
+
+@part
+def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, sigma: float, work: np.ndarray) -> None:
     """Drop one clock's spikes, and shift what precedes each jump to the level of what follows.
 
     `flags` is 1 where the product declares a jump. A lone value at either end is dropped:
@@ -62,7 +72,6 @@ def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, work: np
     if count < 4:
         return
     rate = _median_rate(work, 0, count)
-    sigma = spread(work[_SORTED], count - 1, rate)
     for i in range(1, count):
         work[_FAULT, i] = _is_fault(work, i - 1, i, rate, sigma)
     for i in range(1, count - 1):
@@ -71,8 +80,10 @@ def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, work: np
             work[_FAULT, i] = work[_FAULT, i + 1] = 0.0
     if flags.size:
         for i in range(1, count):
-            for k in range(int(work[_AT, i - 1]) + 1, int(work[_AT, i]) + 1):
-                if flags[k, lane] == 1:
+            before, at = int(work[_AT, i - 1]), int(work[_AT, i])
+            step = values[at, lane] - values[before, lane]
+            for k in range(before + 1, at + 1):
+                if flags[k, lane] == 1 and step == step:  # a flag on a dropped spike is no jump
                     work[_FAULT, i] = 2.0
     if work[_FAULT, 1] == 1:
         values[int(work[_AT, 0]), lane] = np.nan

@@ -9,7 +9,7 @@ from fastclock_kernels.fitting.kalman import Kalman, fit_kalman
 from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.least_squares import fit_least_squares
 from fastclock_kernels.fitting.products import Scores, score
-from fastclock_kernels.fitting.screening import SMOOTH_NS
+from fastclock_kernels.fitting.screening import CONTEXT, SMOOTH_NS
 from fastclock_kernels.fitting.window import find_ends, mean_rate, walk
 from fastclock_kernels.fitting.workspace import EXTERNAL, GREY, KALMAN, LEAST_SQUARES, Options
 from fastclock_kernels.jit import kernel, part
@@ -69,9 +69,16 @@ def fit_and_score(
                 flagged = preparation.copy_flags(block.flags[which], column, row - length, length, room.flags)
             suspects = bits(flagged | (roughness > SMOOTH_NS))
             if design.screen and suspects:
-                flags = room.flags[: length if block.flags.size else 0]
-                extent = preparation.mend_all(window, length, suspects, flags, room.window, room.sorting)
-                window = room.window
+                flags, context = room.flags[: length if block.flags.size else 0], window[:length]
+                if length < CONTEXT:
+                    context = scratch.series[:CONTEXT]
+                    preparation.copy_short(panel, column, row, CONTEXT, tenure, context)
+                last = extent.last
+                extent, window = preparation.mend_all(window, length, suspects, flags, context, room), room.window
+                if w and bits(extent.last < last):  # it dropped a last value that a shorter window may have trusted
+                    doubts = bits(extent.last < last)
+                    event = preparation.find_events(window, length, truth, doubts, room.sorting, scratch.vector)
+                    verdict = where(event & (verdict == status.SCORED), status.EVENT, verdict)
 
             if w == 0:
                 fetched = _fetch(panel, fetched, ahead)

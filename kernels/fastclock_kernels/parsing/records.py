@@ -17,6 +17,7 @@ class Records(NamedTuple):
     epochs: np.ndarray  # int64 ns, in order of appearance; may repeat
     offsets: np.ndarray  # the byte at which each epoch first appears
     keys: np.ndarray  # one per clock: its name, seven bits a character
+    latest: np.ndarray  # per clock, the last of `epochs` that it was seen at
     rows: np.ndarray  # per record, a position in `epochs`
     columns: np.ndarray  # per record, a position in `keys`
     marks: np.ndarray
@@ -33,6 +34,7 @@ def room_for(size: int) -> Records:
         np.empty(most, np.int64),
         np.empty(most, np.int64),
         np.empty(MAX_CLOCKS, np.int64),
+        np.empty(MAX_CLOCKS, np.int32),
         np.empty(most, np.int32),
         np.empty(most, np.int16),
         np.empty(most, np.uint8),

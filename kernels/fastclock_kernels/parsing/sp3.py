@@ -117,6 +117,10 @@ def scan_sp3(data: np.ndarray, start: int, predicted: bool, out: Records) -> tup
         if column == clocks:  # 26 systems of 100 slots always fit
             out.keys[column] = key
             clocks += 1
+        elif out.latest[column] == epochs:
+            status = text.TWICE
+            break
+        out.latest[column] = epochs
         out.rows[count], out.columns[count] = epochs - 1, column
         out.marks[count], out.values[count] = mark, bias
         count += 1
