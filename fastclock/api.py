@@ -20,6 +20,7 @@ from fastclock.results.contest import contest_of
 from fastclock.results.datasets import from_dataset, to_dataset
 from fastclock.results.files import file_sink, open_results
 from fastclock.results.model import Results, copy_results
+from fastclock.results.selection import narrow
 from fastclock.results.significance import assess
 from fastclock.results.summary import summarize_results
 from fastclock.runs.session import Running, Session, sort_options
@@ -168,17 +169,19 @@ def predict(
 
 @contextlib.contextmanager
 def _results(study: Study) -> Iterator[Results]:
-    if isinstance(study, xr.Dataset):
-        yield from_dataset(study)
-    else:
+    if isinstance(study, str | os.PathLike):
         with open_results(study) as results:
             yield results
+    else:
+        yield from_dataset(study)
 
 
 def summarize(
     study: Study,
     *,
     by: str | None = None,
+    horizon: Duration | None = None,
+    satellites: str | Iterable[str] | None = None,
     warmup: int = 0,
     include_events: bool = False,
     baseline: str | None = None,
@@ -188,11 +191,17 @@ def summarize(
 
     `by` is satellite, system, block, vehicle, year or month. `warmup` leaves out that many first
     origins. Gain is (baseline's mean - mean) / mean. A predictor that seldom ran is marked `partial`
-    and does not narrow the others' segments, unless `common` is set.
+    and does not narrow the others' segments, unless `common` is set. `horizon` picks one of the shorter
+    horizons that the study holds, and `satellites` some of its clocks.
     """
     with _results(study) as results:
         summary = summarize_results(
-            results, by=by, warmup=warmup, include_events=include_events, baseline=baseline, common=common
+            narrow(results, horizon, satellites),
+            by=by,
+            warmup=warmup,
+            include_events=include_events,
+            baseline=baseline,
+            common=common,
         )
     dims, rows = ((by, "predictor"), slice(None)) if by else (("predictor",), 0)
     variables = {name: (dims, values[rows]) for name, values in summary.columns.items()}
@@ -250,6 +259,7 @@ def report(
 
 def write_study(study: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
     """Write a study, sweep or forecast as CF NetCDF. An existing file is replaced only with `force`."""
+    cf.check_name(path)
     results = from_dataset(study)
     inputs = cf.read_provenance(study.attrs).inputs
     with atomic_output(os.fspath(path), force=force, inputs=inputs) as partial, file_sink(partial) as sink:

@@ -10,9 +10,11 @@ from fastclock.clocks.archive import write_archive
 from fastclock.clocks.simulation import Simulation
 from fastclock.inputs.ingestion import ingest_files
 from fastclock.inputs.opening import Reading
+from fastclock.netcdf.cf import check_name
 from fastclock.results import tables
 from fastclock.results.contest import contest_of
 from fastclock.results.files import open_results
+from fastclock.results.selection import narrow
 from fastclock.results.significance import assess
 from fastclock.results.summary import summarize_results
 from fastclock.runs.session import Running, Session, sort_options
@@ -60,6 +62,7 @@ def ingest(
 
 
 def simulate(output: str, force: bool | None, **options: Any) -> None:
+    check_name(output)
     source = Simulation(**options)
     with atomic_output(output, force=bool(force)) as partial:
         write_archive(source, partial)
@@ -75,7 +78,8 @@ def summary(file: str, form: str = "table", baseline: str | None = None, **optio
     _check_format(form)
     with open_results(file) as results:
         if results.header.kind != "sweep":
-            table = tables.summary_table(summarize_results(results, baseline=baseline, **options))
+            study = narrow(results, options.pop("horizon", None), options.pop("satellites", None))
+            table = tables.summary_table(summarize_results(study, baseline=baseline, **options))
         elif any(options.values()):
             raise FastclockError(f"{file}: a sweep keeps no segments to group or filter; see its report instead")
         else:

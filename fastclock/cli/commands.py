@@ -67,6 +67,8 @@ def summary(
     context: typer.Context,
     file: o.ResultFile, by: o.By = None, form: o.Format = "table", baseline: o.Baseline = None,
     warmup: o.Warmup = 0, include_events: o.IncludeEvents = False, common: o.Common = False,
+    horizon: Annotated[o.Text, typer.Option(metavar="DURATION", help="A shorter horizon that the study holds.")] = None,
+    satellites: Annotated[o.Text, typer.Option(metavar="LIST", help="Systems or clocks, such as G,E11.")] = None,
 ) -> None:  # fmt: skip
     """Print the statistics of a study, or the whole leaderboard of a sweep."""
     _actions().summary(**context.params)

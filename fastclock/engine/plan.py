@@ -1,9 +1,11 @@
 """Settings laid on a grid: lengths in samples, origins, and the tables that the kernels read."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from fastclock.clocks.names import system_of
 from fastclock.clocks.source import Grid
 from fastclock.engine import tables
 from fastclock.engine.tiling import Tiling
@@ -17,6 +19,7 @@ from fastclock_kernels.fitting.kalman import Kalman
 from fastclock_kernels.fitting.layout import Design
 from fastclock_kernels.fitting.screening import CONTEXT
 from fastclock_kernels.fitting.workspace import KALMAN
+from fastclock_kernels.scoring.errors import FEWEST_CLOCKS
 from fastclock_kernels.status import FEWEST_VALUES
 
 LEVEL_ABOVE = 6 * HOUR
@@ -63,6 +66,10 @@ class Plan:
         self.tiling = Tiling(
             names, periods if periodic else [0] * len(names), regrouped=periodic or self.common_steps or self.datum
         )
+        if self.datum and max(Counter(map(system_of, names)).values()) < FEWEST_CLOCKS:
+            raise FastclockError(
+                f"a median datum needs {FEWEST_CLOCKS} clocks of one system; select more, or leave it out"
+            )
         variance = any(scheme.uses_fit_variance for scheme in settings.weightings)
         self.designs = [self._design(fit, own, variance) for fit, own in zip(self.fits, lengths, strict=True)]
         self.filters = [self._kalman(own) for own in lengths]
@@ -82,7 +89,7 @@ class Plan:
         if count < fewest:
             raise FastclockError(
                 f"{given} is under {fewest} sample{'s' * (fewest > 1)} of data {spacing} apart; "
-                f"use {format_duration(fewest * interval)} or more"
+                f"set the {what.split()[-1]} to {format_duration(fewest * interval)} or more"
             )
         if rest:
             nearest = " or ".join(format_duration(k * interval) for k in (count, count + 1))
@@ -112,7 +119,7 @@ class Plan:
 
     def _window(self, model: Model, fit: int) -> int:
         if model.fit is not None:
-            return self._samples(model.fit, f"{model.label}: fit", FEWEST_VALUES)
+            return self._samples(model.fit, f"model {model.label}: its own fit", FEWEST_VALUES)
         return max(fit, KALMAN_FIT // self.grid.interval, 96) if model.kernel == KALMAN else fit
 
     def _design(self, fit: int, lengths: list[int], variance: bool) -> Design:

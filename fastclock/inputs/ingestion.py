@@ -11,6 +11,7 @@ from fastclock.clocks.source import ClockSource
 from fastclock.inputs.layers import Layer, SourceLayer
 from fastclock.inputs.opening import Reading, merge, open_clocks, open_layers
 from fastclock.inputs.search import Inputs, find_files
+from fastclock.netcdf.cf import check_name
 from fastclock.support.errors import FastclockError, note
 from fastclock.support.output import PathLike, atomic_output, check_output, exclusive
 from fastclock.support.times import format_duration, parse_duration
@@ -24,6 +25,7 @@ def ingest_files(
 ) -> None:
     output = os.path.expanduser(output)
     check_output(output, force=force or append)
+    check_name(output)
     with exclusive(output):
         if append and os.path.exists(output):
             _append(inputs, output, reading, workers)

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import json
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -91,6 +92,11 @@ def reading(path: PathLike) -> Iterator[netCDF4.Dataset]:
     finally:
         if file.isopen():
             file.close()
+
+
+def check_name(path: PathLike) -> None:
+    if os.fspath(path).lower().endswith((".csv", ".json", ".html", ".txt", ".clk")):
+        raise FastclockError(f"{path}: this output is NetCDF, so end its name in .nc; summary prints CSV and JSON")
 
 
 @contextlib.contextmanager

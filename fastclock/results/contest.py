@@ -17,6 +17,8 @@ from fastclock.support.times import parse_duration, parse_epoch
 
 MODEL, SCHEME, BOUND, PUBLISHED = "model", "scheme", "hindsight", "published"
 
+_SWEEP_VARIABLES = {"constellation_mean", "clocks", "segments", "coverage", "selection_mean", "holdout_mean"}
+
 
 @dataclass
 class Contest:
@@ -72,6 +74,14 @@ def contest_of(
 
     if warmup or include_events:
         raise FastclockError("a sweep keeps no segments, so warmup and include_events cannot apply to it")
+    if (
+        not results.data.keys() >= _SWEEP_VARIABLES
+        or results.data["segments"][:].sum() != results.data["clocks"][:].sum()
+    ):
+        raise FastclockError(
+            "a sweep's totals cover all its clocks and origins, so a selection of those cannot be compared; "
+            "run it again with --satellites, --start or --end"
+        )
     first = int(np.searchsorted(header.epochs, parse_epoch(header.attrs["holdout_start"], "holdout_start")))
     clocks = results.data["clocks"][first:]
     means = (

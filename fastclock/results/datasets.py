@@ -35,6 +35,8 @@ class _Lazy:
 
 def from_dataset(dataset: xr.Dataset) -> Results:
     """Also a selection from a study, or one with variables of the user's own."""
+    if not isinstance(dataset, xr.Dataset):
+        raise FastclockError(f"give a study as a whole Dataset, not a {type(dataset).__name__}")
     kind = dataset.attrs.get("fastclock_format", "study" if "rms" in dataset else None)
     if kind not in TITLES or "time" not in dataset.coords:
         raise FastclockError("this Dataset is no study; give what backtest, sweep or open_study returned")

@@ -40,19 +40,24 @@ def _write_csv(forecast: Results, path: Path, _: str) -> None:
 
 
 def _write_rinex(forecast: Results, path: Path, shown: str) -> None:
-    """Version 3.00, which most readers take. The sigma is the interval's half-width over 1.96."""
+    """Version 3.00, which most readers take, unless long names need 3.04.
+
+    The sigma is the interval's half-width over 1.96.
+    """
     header = forecast.header
     names = header.axes["satellite"]
-    if unfit := [name for name in names if not re.fullmatch(r"[A-Za-z0-9_]{1,4}", name)]:
+    if unfit := [name for name in names if not re.fullmatch(r"[A-Za-z0-9_]{1,9}", name)]:
         raise FastclockError(
-            f"{shown}: RINEX names have at most 4 letters or digits, unlike {listing(unfit)}; write .csv or .nc"
+            f"{shown}: RINEX names have at most 9 letters or digits, unlike {listing(unfit)}; write .csv or .nc"
         )
+    version, name_width, width = ("3.04", 9, 65) if max(map(len, names)) > 4 else ("3.00", 4, 60)
     satellites = [name for name in names if system_of(name) != OTHER]
     kinds = ["AR"] * (len(satellites) < len(names)) + ["AS"] * bool(satellites)
     systems = {name[0] for name in satellites}
+    system = "M" if len(systems) > 1 else "".join(systems)
     created = datetime.datetime.now(datetime.UTC).strftime("%Y%m%d %H%M%S UTC")
     lines = [
-        (f"{'3.00':>9}{'':11}{'C':20}{'M' if len(systems) > 1 else ''.join(systems)}", "RINEX VERSION / TYPE"),
+        ((f"{version:21}{'C':21}" if width == 65 else f"{version:>9}{'':11}{'C':20}") + system, "RINEX VERSION / TYPE"),
         (f"{'fastclock ' + __version__:40}{created}", "PGM / RUN BY / DATE"),
         (f"Predicted clocks from {header.attrs['origin']}", "COMMENT"),
         *[("The forecast was made from simulated clocks", "COMMENT")] * int(header.attrs["simulated"]),
@@ -66,11 +71,11 @@ def _write_rinex(forecast: Results, path: Path, shown: str) -> None:
     bias = forecast.data["bias"][:]
     sigma = (forecast.data["upper"][:] - bias) / _SIGMAS
     with path.open("w", encoding="ascii", newline="\n") as file:
-        file.writelines(f"{text:60.60}{label:20}\n" for text, label in lines)
+        file.writelines(f"{text:{width}.{width}}{label:20}\n" for text, label in lines)
         for moment, values, sigmas in zip(
             header.epochs.view("M8[ns]").astype("M8[us]").tolist(), bias, sigma, strict=True
         ):
             stamp = f"{moment:%Y %m %d %H %M}{moment.second + moment.microsecond / 1e6:10.6f}"
             for name, value, spread in zip(names, values / 1e9, sigmas / 1e9, strict=True):
                 fields = f"  2   {value:19.12E} {spread:19.12E}" if spread == spread else f"  1   {value:19.12E}"
-                file.write(f"{'AR' if system_of(name) == OTHER else 'AS'} {name:4} {stamp}{fields}\n")
+                file.write(f"{'AR' if system_of(name) == OTHER else 'AS'} {name:{name_width}} {stamp}{fields}\n")

@@ -1,5 +1,6 @@
 """The paper's statistics of the RMS per segment, computed in passes so that memory stays flat."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from fastclock.clocks.names import system_of
 from fastclock.methods.models import has_own_window
 from fastclock.results.model import Results
-from fastclock.support.errors import FastclockError, unknown
+from fastclock.support.errors import FastclockError, unknown, warn
 from fastclock_kernels import status
 from fastclock_kernels.scoring import statistics
 from fastclock_kernels.scoring.statistics import add_digits, add_moments
@@ -46,6 +47,7 @@ class Comparison:
         header = study.header
         if "rms" not in header.variables or header.variables["rms"].dims != ("time", "predictor", "satellite"):
             raise FastclockError(f"this {header.kind} has no rms(time, predictor, satellite); give a study")
+        _check_segments(study)
         if not isinstance(warmup, int | np.integer) or not 0 <= warmup < header.epochs.size:
             raise FastclockError(f"warmup must be from 0 to {header.epochs.size - 1} segments, not {warmup}")
         self._study, self._warmup, self._include_events = study, warmup, include_events
@@ -69,6 +71,19 @@ class Comparison:
             events = live & (data["status"][rows] == status.EVENT) if "status" in data else np.zeros_like(live)
             counted = live & (present | ~self._required).all(axis=1)
             yield rows, rms, counted if self._include_events else counted & ~events, events
+
+
+def _check_segments(study: Results) -> None:
+    """Other tools can leave a file that looks like a study but no longer holds each segment once."""
+    header = study.header
+    history = str(header.attrs.get("history", ""))
+    only_joined = "ncrcat " in history and not re.search(r"nc[rw]a |mean ", history)  # ncrcat sets cell_methods too
+    if "time:" in str(header.variables["rms"].attrs.get("cell_methods", "")) and not only_joined:
+        raise FastclockError("this study was averaged over time; use the original, and summary --by year or month")
+    if np.unique(header.epochs).size < header.epochs.size:
+        raise FastclockError("this study has some origins twice; join only studies that do not overlap")
+    if "status" not in study.data and header.attrs.get("screen"):
+        warn("this study has lost its status variable, so events cannot be told apart and are included")
 
 
 def summarize_results(
@@ -111,7 +126,12 @@ def summarize_results(
     keep = (segments + events > 0) | (by in (None, "satellite"))
     labels = [label for label, kept in zip(grouping.labels, keep, strict=True) if kept]
     return Summary(
-        by, labels, predictors, baseline, include_events, {key: value[keep] for key, value in columns.items()}
+        by,
+        labels,
+        predictors,
+        baseline,
+        include_events or "status" not in study.data,
+        {key: value[keep] for key, value in columns.items()},
     )
 
 

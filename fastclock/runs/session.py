@@ -12,7 +12,9 @@ from fastclock.engine.pipeline import Resources
 from fastclock.inputs.layers import SourceLayer
 from fastclock.inputs.opening import Reading, merge, open_clocks
 from fastclock.methods.settings import Settings
+from fastclock.netcdf.cf import check_name
 from fastclock.results.files import file_sink
+from fastclock.results.forecast_files import writer_for
 from fastclock.results.model import MemorySink, Results, Sink, copy_results
 from fastclock.runs import common
 from fastclock.runs.forecast import ForecastRun
@@ -68,10 +70,12 @@ class Session(contextlib.ExitStack):
         self.protected: list[PathLike] = [self.settings.metadata] if self.settings.metadata else []
         """The inputs, which no output may replace."""
 
-    def _open(self) -> tuple[ClockSource, Settings, Resources]:
+    def _open(self, *, netcdf: bool = True) -> tuple[ClockSource, Settings, Resources]:
         if self._output is not None:
             named = self._clocks if isinstance(self._clocks, list) else []
             check_output(self._output, force=self._force, inputs=[*named, *self.protected])
+            if netcdf:
+                check_name(self._output)
         resources = self.enter_context(self._running.start())
         if hasattr(self._clocks, "dims"):
             source = self._from_dataset()
@@ -135,10 +139,8 @@ class Session(contextlib.ExitStack):
             sink.annotate(self._reading_attributes())
 
     def predict(self, origin: Any = None, predictor: str | None = None) -> Results:
-        from fastclock.results.forecast_files import writer_for
-
         write_text = writer_for(self._output) if self._output is not None else None
-        results = ForecastRun(*self._open(), origin, predictor).results()
+        results = ForecastRun(*self._open(netcdf=False), origin, predictor).results()
         results.header.attrs.update(self._reading_attributes())
         if write_text and self._output is not None:
             with atomic_output(self._output, force=self._force, inputs=self.protected) as partial:

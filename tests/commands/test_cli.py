@@ -83,6 +83,7 @@ def test_names_stay_text(tmp_path):
     [
         ("backtest in", "no output"),
         ("backtest in -o in/day0.sp3 --force", "never replaced"),
+        ("backtest in -o s.csv", "is NetCDF"),
         ("backtest in -o nowhere/s.nc", "does not exist"),
         ("backtest in -o s.nc --model linear:fit=30d", "no segment could be scored"),
         ("summary in/day0.sp3", "not a readable NetCDF file"),

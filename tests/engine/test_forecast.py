@@ -75,6 +75,16 @@ def test_text_files_read_back_but_are_no_truth(tmp_path, name):
         fastclock.read_clocks(tmp_path)
 
 
+def test_long_station_names_go_to_rinex_304(tmp_path):
+    forecast = fastclock.predict(
+        samples.clocks(2).assign_coords(satellite=["G01", "WAB200CHE"]), output=tmp_path / "f.clk"
+    )
+    with pytest.warns(FastclockWarning, match="holds forecasts"):
+        np.testing.assert_allclose(
+            fastclock.read_clocks(tmp_path / "f.clk", stations=True).bias, forecast.bias, rtol=1e-12
+        )
+
+
 def test_gnssanalysis_reads_the_rinex_file(tmp_path):
     clk = pytest.importorskip("gnssanalysis.gn_io.clk")
     forecast = fastclock.predict(samples.clocks(35), output=tmp_path / "f.clk")

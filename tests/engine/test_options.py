@@ -5,7 +5,7 @@ from fastclock.methods.specs import parse_specs
 from tests import samples
 
 BAD = [
-    ({"fit": "45min"}, "under 4 samples.*use 1h or more"),
+    ({"fit": "45min"}, "under 4 samples.*set the fit to 1h or more"),
     ({"horizon": "100min"}, "not a multiple.*use 90min or 105min"),
     ({"step": "0h"}, "longer than zero"),
     ({"fit": 2}, "not a duration"),

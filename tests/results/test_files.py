@@ -94,6 +94,8 @@ def test_cdo_lists_the_variables(files, name, variables):
 @pytest.mark.parametrize("command", [("cdo", "timmean"), ("cdo", "yearmean"), ("ncra",)])
 def test_means_equal_xarrays(files, tmp_path, command):
     tool(*command, files[0] / "study.nc", tmp_path / "mean.nc")
+    with pytest.raises(FastclockError, match="averaged over time"):
+        fastclock.summarize(tmp_path / "mean.nc")
     found = open_study(tmp_path / "mean.nc")
     for name in ("rms", "rms_by_horizon", "weight"):
         values = files[1]["study"][name].astype(float)

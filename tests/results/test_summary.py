@@ -48,6 +48,23 @@ def test_a_predictor_that_seldom_runs_stands_apart(study):
     assert np.ptp(fastclock.summarize(study, common=True).segments.values) == 0
 
 
+def test_a_shorter_horizon_and_some_satellites(study):
+    some = study.sel(satellite=["E02", "G03"])
+    expected = fastclock.summarize(some.assign(rms=some.rms_by_horizon.sel(horizon=7200, drop=True)))
+    assert fastclock.summarize(study, horizon="2h", satellites="G03,E02").equals(expected)
+
+
+def test_what_is_no_longer_a_whole_study(study):
+    with pytest.warns(fastclock.FastclockWarning, match="lost its status"):
+        fastclock.summarize(study[["rms"]])
+    with pytest.raises(fastclock.FastclockError, match="some origins twice"):
+        fastclock.summarize(study.isel(time=[0, 1, 1]))
+    with pytest.raises(fastclock.FastclockError, match="whole Dataset"):
+        fastclock.summarize(study.rms)
+    with pytest.raises(fastclock.FastclockError, match="selection of those cannot be compared"):
+        fastclock.significance(fastclock.sweep(samples.clocks()).isel(satellite=[0]))
+
+
 def test_selections_of_a_study(study):
     one = fastclock.summarize(study.sel(satellite="G03"))
     assert one["mean"][0] == fastclock.summarize(study, by="satellite")["mean"].sel(satellite="G03")[0]

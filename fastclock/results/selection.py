@@ -1,0 +1,40 @@
+"""A study seen at a shorter horizon, or for some of its clocks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastclock.clocks.names import choose
+from fastclock.results.model import Results, Rows
+from fastclock.support.errors import FastclockError, listing
+from fastclock.support.times import SECOND, Duration, format_duration, parse_duration
+
+
+@dataclass
+class _Taken:
+    rows: Rows
+    positions: Any
+    axis: int
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return self.rows[rows].take(self.positions, self.axis)
+
+
+def narrow(study: Results, horizon: Duration | None, satellites: str | Iterable[str] | None) -> Results:
+    header, data = study.header, dict(study.data)
+    if horizon is not None:
+        stored = [round(seconds * SECOND) for seconds in header.horizons] if "rms_by_horizon" in data else []
+        if (wanted := parse_duration(horizon, "horizon")) not in stored:
+            has = listing(map(format_duration, stored)) or "no rms_by_horizon"
+            raise FastclockError(f"horizon {horizon} was not scored; this study has {has}")
+        data["rms"] = _Taken(data["rms_by_horizon"], stored.index(wanted), 1)
+    if satellites is not None:
+        names = header.axes["satellite"]
+        columns = choose(names, satellites)
+        header = replace(header, axes={**header.axes, "satellite": [names[k] for k in columns]})
+        for name, variable in header.variables.items():
+            if variable.dims[1:] and variable.dims[-1] == "satellite":
+                data[name] = _Taken(data[name], columns, -1)
+    return Results(header, data)
