@@ -26,8 +26,8 @@ def _compare(folder: Path, kind: str, peer: str, read: Callable[[Path], object],
     plain, zipped = sorted((folder / "plain").iterdir()), sorted((folder / "gzip").iterdir())
     megabytes = sum(path.stat().st_size for path in plain) / 1e6
 
-    def inflate() -> object:
-        with ThreadPoolExecutor(2) as pool:
+    def inflate(threads: int) -> object:
+        with ThreadPoolExecutor(threads) as pool:
             return sum(
                 pool.map(
                     lambda half: sum(len(igzip.decompress(p.read_bytes())) for p in half), (zipped[::2], zipped[1::2])
@@ -39,7 +39,8 @@ def _compare(folder: Path, kind: str, peer: str, read: Callable[[Path], object],
             {
                 "peer": lambda: [read(path) for path in plain],
                 "plain": lambda: fastclock.read_clocks(plain, threads=2),
-                "inflate": inflate,
+                "inflate": lambda: inflate(2),
+                "serial": lambda: inflate(1),
                 "gzip": lambda: fastclock.read_clocks(zipped, threads=2),
             }
         )
@@ -47,3 +48,6 @@ def _compare(folder: Path, kind: str, peer: str, read: Callable[[Path], object],
     yield Figure(f"plain {kind}, speed / {peer}'s", t["peer"] / t["plain"], rates, at_least=target)
     detail = f"{t['gzip']:.3f} s, {t['inflate']:.3f} s with isal on two threads"
     yield Figure(f"gzipped {kind} / inflating alone", t["gzip"] / t["inflate"], detail, at_most=1.5)
+    yield Figure(
+        "  the same against inflating on one thread", t["gzip"] / t["serial"], f"{t['serial']:.3f} s with isal"
+    )

@@ -29,11 +29,11 @@ class History:
 
     def feedback(self, scored: Scored) -> Feedback:
         numbers = np.arange(scored.origins.start, scored.origins.stop)
-        ring, fresh = self._waiting, scored.scores.lesson
-        lesson = empty(*fresh.shape[:-1])
-        held = min(len(ring), len(fresh))
-        lesson[:held], lesson[held:] = ring[numbers[:held] % len(ring)], fresh[: len(fresh) - held]
-        ring[numbers[-held:] % len(ring)] = fresh[-held:]
+        ring, lessons = self._waiting, scored.scores.lesson
+        held = len(lessons) - len(numbers)
+        lessons[:held] = ring[numbers[:held] % len(ring)]
+        ring[numbers[-held:] % len(ring)] = lessons[-held:]
+        lesson = lessons[: len(numbers)]
 
         column = numbers[:, None, None]
         reset = self._resets(column, scored.scores.status)

@@ -14,7 +14,7 @@ _SAMPLE_BYTES, _RESULT_BYTES = 16 << 20, 6 << 20
 _COARSER = 4
 
 
-def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool) -> int:
+def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool, in_memory: bool) -> int:
     """Origins in a block. `schemes` is the number whose weights are held at once."""
     lanes, models = plan.tiling.count * WIDTH, len(plan.models)
     values = (plan.marks.size + 2) * plan.pairs + (schemes + 1) * (models + plan.marks.size)
@@ -26,6 +26,8 @@ def block_size(plan: Plan, schemes: int, *, detailed: bool, remote: bool) -> int
     size = min(by_results, _SAMPLE_BYTES // (8 * lanes * plan.step))
     # Successive blocks share the longest window, which should not be most of either.
     size = max(size, min(4 * plan.lookback // plan.step, _COARSER * by_results), 1)
+    if in_memory and not remote:  # nothing is read, so only the balance between threads limits a block
+        return max(size, min(2 * size, plan.origins // 32))
     return size * (_COARSER if remote else 1)
 
 

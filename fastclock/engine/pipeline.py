@@ -61,7 +61,7 @@ class Pipeline:
         """Yield `finish(block number, scored)` for each block, in order. It runs on the threads."""
         plan, threads, workers = self.plan, self._resources.threads, self._resources.workers
         size = self._resources.block_size or block_size(
-            plan, weights_held, detailed=bool(detailed), remote=workers.remote
+            plan, weights_held, detailed=bool(detailed), remote=workers.remote, in_memory=self._source.in_memory
         )
         count = -(-plan.origins // size)
         shared = workers.remote and self._source.portable

@@ -83,10 +83,8 @@ class Scorer:
     def _score(self, job: Job, block: Block, k: int) -> Scored:
         plan, design = self.plan, self.plan.designs[k]
         models, shape = len(plan.models), (len(job.origins), plan.tiling.count)
-        pairs = plan.pairs
-        scores = Scores(
-            empty(*shape), empty(*shape, models), empty(*shape, plan.marks.size, pairs), empty(*shape, pairs)
-        )
+        pairs, lesson = plan.pairs, empty(shape[0] + min(plan.lag, shape[0]), shape[1], plan.pairs)
+        scores = Scores(empty(*shape), empty(*shape, models), empty(*shape, plan.marks.size, pairs), lesson)
         own = max(
             (design.windows[design.models[m, 1]] for m, model in enumerate(plan.models) if model.function), default=0
         )

@@ -20,7 +20,8 @@ class Scores(NamedTuple):
     products: np.ndarray
     """[mark, pair]: mean error products from the origin up to each mark; NaN where unscored."""
     lesson: np.ndarray
-    """[pair]: the products over the whole horizon; NaN where nothing may be learned."""
+    """[pair]: the products over the whole horizon; NaN where nothing may be learned.
+    Rows beyond the number of origins come first, and are left for earlier blocks' lessons."""
 
 
 @part
@@ -86,9 +87,10 @@ def score(
                 store(ac * share, products, mark, pair(a, c))
                 store(bc * share, products, mark, pair(b, c))
                 store(bd * share, products, mark, pair(b, d))
+    row = origin + out.lesson.shape[0] - out.status.shape[0]
     teaches = (verdict == status.SCORED) & (running >= (2.0 if models > 1 else 1.0))
     for p in range(products.shape[1]):
-        store(where(teaches, load(products, marks.size - 1, p), np.nan), out.lesson, origin, tile, p)
+        store(where(teaches, load(products, marks.size - 1, p), np.nan), out.lesson, row, tile, p)
 
 
 @kernel
