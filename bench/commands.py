@@ -48,6 +48,8 @@ def files(setup: Setup) -> Iterator[Figure]:
     )
     detail = f"{t['run']:.2f} s less {t['start']:.2f} s of start-up; {t['read']:.2f} s"
     yield Figure("clocks.nc to study.nc / plain netCDF4 read", (t["run"] - t["start"]) / t["read"], detail, at_most=2)
+    cluster = medians({"": lambda: run(*_backtest(setup, path), "--scheduler", "local")}, repeats=3, warm=False)[""]
+    yield Figure("the same run on a local cluster / on threads", cluster / t["run"], f"{cluster:.2f} s")
 
 
 def memory(setup: Setup) -> Iterator[Figure]:

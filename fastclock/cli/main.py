@@ -34,6 +34,8 @@ def main() -> None:
     console.install()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    # After such an exit, multiprocessing cleans up a local cluster, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     # Importing numba makes so many lasting objects that collecting them takes a tenth of a short run.
     gc.set_threshold(200_000)
     try:
