@@ -22,6 +22,7 @@ def rapid(products):
     return read_clocks(products / "igs-rapid")
 
 
+@pytest.mark.filterwarnings("ignore:.*named as a whole day")
 def test_reader_checksums(products, expected):
     assert len(expected["readers"]) >= 20
     for name, sums in expected["readers"].items():

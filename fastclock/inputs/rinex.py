@@ -72,7 +72,7 @@ def _check_last_epoch(path: str, data: bytes, found: Scan) -> tuple[str, ...]:
 
 def _check_whole_day(path: str, found: Scan) -> tuple[str, ...]:
     epochs = found.epochs
-    if epochs.size < 2 or epochs[0] % DAY or 3 * epochs[-1] - 2 * epochs[-2] - epochs[0] >= DAY:
+    if epochs.size < 2 or epochs[0] % DAY or epochs[-1] - epochs[0] + 2 * (epochs[-1] - epochs[-2]) >= DAY:
         return ()
     cause = f"is named as a whole day but ends at {format_epoch(epochs[-1])}; it may be cut short"
     return (f"{path}: {cause}",) if _DAILY_NAME.search(basename(path)) else ()

@@ -187,8 +187,8 @@ def error_against_horizon(seconds: np.ndarray, values: np.ndarray, labels: Seque
     figure = _figure(4.0)
     axes = figure.add_subplot()
     size, unit = (86400, "days") if seconds[-1] > 4 * 86400 else (3600, "h") if seconds[-1] >= 7200 else (60, "min")
-    for p, label in enumerate(labels):
-        axes.plot(seconds / size, values[:, p], marker="o", markersize=4, color=colours[label])
+    for p, label in enumerate(labels):  # the first is often close to the second, so it is drawn thicker
+        axes.plot(seconds / size, values[:, p], "o-", color=colours[label], lw=1.3 if p else 3.5, ms=3.5 if p else 8)
     _log_axis(axes, "y", values, "mean RMS up to the horizon (ns)")
     axes.set(xlabel=f"horizon ({unit})", xticks=seconds / size, xlim=(0, 1.04 * seconds[-1] / size))
     _legend(figure, labels, colours)

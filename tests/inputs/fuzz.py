@@ -2,9 +2,13 @@
 
 import random
 
+import numpy as np
+
 from fastclock import FastclockError
 from fastclock.inputs.rinex import read_rinex
 from fastclock.inputs.sp3 import read_sp3
+from fastclock_kernels.parsing.records import room_for
+from fastclock_kernels.parsing.sp3 import scan_sp3
 from tests import samples
 
 
@@ -17,7 +21,19 @@ def mutate(data, rng):
     return bytes(data)
 
 
+def bounds_are_checked():
+    """A scan with too little room must fail, or the fuzzing would prove nothing."""
+    body = np.frombuffer((samples.epoch_line() * 3).encode(), np.uint8)
+    room = room_for(body.size)
+    try:
+        scan_sp3(body, 0, False, room._replace(epochs=room.epochs[:1]))
+    except IndexError:
+        return True
+    return False
+
+
 if __name__ == "__main__":
+    assert bounds_are_checked()
     rng, data = random.Random(1), samples.clocks(3, 1 / 24)
     cases = [
         (samples.rinex(data), lambda text, option: read_rinex("f", text, stations=option)),

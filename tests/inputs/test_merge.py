@@ -15,6 +15,7 @@ def level(value, rows=8, first=0, minutes=15):
     return samples.dataset(np.full(first + rows, 1000.0 * value), minutes=minutes).isel(time=slice(first, None))
 
 
+@pytest.mark.filterwarnings("ignore:.*named as a whole day")
 def test_precedence_is_independent_of_order(write):
     paths = [
         write(samples.rinex(level(1, 2)), "igr21992.clk"),
