@@ -1,9 +1,9 @@
 """Backtests and sweeps of simulated clocks in memory."""
 
 import functools
+import os
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
@@ -35,21 +35,12 @@ def _first(clocks: xr.Dataset, days: float) -> xr.Dataset:
     return clocks.isel(time=slice(round(days * _SAMPLES_A_DAY)))
 
 
-def _arithmetic(threads: int) -> None:
-    """A fixed amount of vector work that stays in cache and hardly takes the GIL."""
-    values = np.linspace(0, 1, 50_000)
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda out: [np.exp(values, out=out) for _ in range(2000)], np.empty((2, values.size))))
-
-
 def backtests(setup: Setup) -> Iterator[Figure]:
     clocks = _clocks(setup)
     bias = clocks.bias.values
     t = medians(
         {
             "sum": bias.sum,
-            "both": lambda: _arithmetic(2),
-            "alone": lambda: _arithmetic(1),
             "two": lambda: fastclock.backtest(clocks, threads=2),
             "one": lambda: fastclock.backtest(clocks, threads=1),
             "tenth": lambda: fastclock.backtest(_first(clocks, setup.days / 10), threads=2),
@@ -59,25 +50,16 @@ def backtests(setup: Setup) -> Iterator[Figure]:
     rate = peers.segments(bias) / t["two"]
     yield Figure("backtest / bias.sum()", t["two"] / t["sum"], f"{t['two']:.3f} s, {t['sum']:.3f} s", at_most=8)
     yield Figure("two threads against one", t["one"] / t["two"], f"{t['one']:.3f} s on one", at_least=1.7)
-    yield Figure("  the same for plain arithmetic", t["alone"] / t["both"], "what these two cores allow")
     yield Figure("ten times the span", t["two"] / t["tenth"], f"{t['tenth']:.4f} s for a tenth", at_most=11)
 
     def dense(days: float) -> xr.Dataset:
         return fastclock.backtest(_first(clocks, days), step="5min", threads=2)
 
-    size = dense(setup.days / 100).nbytes
-    d = medians(
-        {
-            "long": lambda: dense(setup.days / 10),
-            "short": lambda: dense(setup.days / 100),
-            "fill long": lambda: np.ones(10 * size, np.uint8),
-            "fill short": lambda: np.ones(size, np.uint8),
-        }
-    )
+    spans = {"long": lambda: dense(setup.days / 10), "short": lambda: dense(setup.days / 100)}
+    d, user = medians(spans), medians(spans, clock=lambda: os.times().user)
     detail = f"{d['long']:.2f} s for a tenth of the span, {d['short']:.3f} s for a hundredth"
     yield Figure("ten times the span, step 5min", d["long"] / d["short"], detail, at_most=11)
-    detail = f"{d['fill long']:.2f} s for {size / 1e8:.1f} GB"
-    yield Figure("  the same for filling new memory of the results' size", d["fill long"] / d["fill short"], detail)
+    yield Figure("  the same in user CPU time", user["long"] / user["short"], "without the system's page faults")
 
     small = fastclock.simulate(satellites=setup.clocks, days=30).bias.values
     others = medians(peers.statsforecast_runs(small), repeats=3)

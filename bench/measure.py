@@ -43,14 +43,20 @@ class Figure(NamedTuple):
         return f"{self.name:58} {self.value:8.2f}  {target:8} {met:6}  {self.detail}"
 
 
-def medians(work: Mapping[str, Callable[[], object]], repeats: int = 5, *, warm: bool = True) -> dict[str, float]:
+def medians(
+    work: Mapping[str, Callable[[], object]],
+    repeats: int = 5,
+    *,
+    warm: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Seconds for each piece of work. They take turns, so that a busy spell hits all alike."""
     times: dict[str, list[float]] = {name: [] for name in work}
     for _ in range(repeats + warm):
         for name, function in work.items():
-            start = time.perf_counter()
+            start = clock()
             function()
-            times[name].append(time.perf_counter() - start)
+            times[name].append(clock() - start)
     return {name: statistics.median(seconds[warm:]) for name, seconds in times.items()}
 
 

@@ -23,7 +23,7 @@ from fastclock.results.model import Results, copy_results
 from fastclock.results.selection import narrow
 from fastclock.results.significance import assess
 from fastclock.results.summary import summarize_results
-from fastclock.runs.session import Running, Session, sort_options
+from fastclock.runs.task import Running, Task, sort_options
 from fastclock.support.output import PathLike, atomic_output
 from fastclock.support.times import Duration, Epoch
 
@@ -124,9 +124,9 @@ def backtest(
     `read_clocks`. Returns `rms`, `rms_by_horizon`, `weight` and `status`.
     """
     method = {"fit": fit, "horizon": horizon, "step": step, "models": models, "schemes": schemes}
-    with Session(clocks, {**method, "preset": preset, "screen": screen, **options}) as session:
-        session.backtest(compare)
-    return to_dataset(session.results)
+    with Task(clocks, {**method, "preset": preset, "screen": screen, **options}) as task:
+        task.backtest(compare)
+    return to_dataset(task.results)
 
 
 def sweep(
@@ -142,9 +142,9 @@ def sweep(
     The `winner` attribute is picked on the earlier origins; `holdout_mean` scores every predictor on
     the last `holdout` of them. Options as in `backtest`.
     """
-    with Session(clocks, {"schemes": schemes, "fit": fit, **options}) as session:
-        session.sweep(holdout)
-    return to_dataset(session.results)
+    with Task(clocks, {"schemes": schemes, "fit": fit, **options}) as task:
+        task.sweep(holdout)
+    return to_dataset(task.results)
 
 
 def predict(
@@ -163,8 +163,8 @@ def predict(
     `predictor` is by default the last scheme. Returns `bias` with its 95% interval `lower` to `upper`,
     and writes them to `output` (.nc, .csv or .clk) if given. Options as in `backtest`.
     """
-    with Session(clocks, {"schemes": schemes, "fit": fit, **options}, output, force) as session:
-        return to_dataset(session.predict(origin, predictor))
+    with Task(clocks, {"schemes": schemes, "fit": fit, **options}, output, force) as task:
+        return to_dataset(task.predict(origin, predictor))
 
 
 @contextlib.contextmanager

@@ -17,37 +17,37 @@ from fastclock.results.files import open_results
 from fastclock.results.selection import narrow
 from fastclock.results.significance import assess
 from fastclock.results.summary import summarize_results
-from fastclock.runs.session import Running, Session, sort_options
+from fastclock.runs.task import Running, Task, sort_options
 from fastclock.support.errors import FastclockError, MissingExtra, counted, unknown, warn
 from fastclock.support.output import atomic_output, check_output
 
 announce_compiling()
 
 
-def _session(inputs: list[str], output: str, force: bool = False, config: str | None = None, **options: Any) -> Session:
-    session = Session(inputs, options, output, force)
-    session.protected += [config] if config else []
-    return session
+def _task(inputs: list[str], output: str, force: bool = False, config: str | None = None, **options: Any) -> Task:
+    task = Task(inputs, options, output, force)
+    task.protected += [config] if config else []
+    return task
 
 
 def backtest(compare: list[str] | None = None, **settings: Any) -> None:
-    with _session(**settings) as session:
-        session.backtest(compare)
+    with _task(**settings) as task:
+        task.backtest(compare)
     say(f"wrote {settings['output']}")
     summary(settings["output"])
 
 
 def sweep(top: int, holdout: float = 0.5, **settings: Any) -> None:
-    with _session(**settings) as session:
-        session.sweep(holdout)
+    with _task(**settings) as task:
+        task.sweep(holdout)
     say(f"wrote {settings['output']}")
     with open_results(settings["output"]) as results:
         sys.stdout.write(tables.leaderboard(results, top=top).render("table"))
 
 
 def predict(origin: str | None = None, predictor: str | None = None, **settings: Any) -> None:
-    with _session(**settings) as session:
-        header = session.predict(origin, predictor).header
+    with _task(**settings) as task:
+        header = task.predict(origin, predictor).header
     what = f"{header.attrs['predictor']} for {counted(len(header.axes['satellite']), 'clock')}"
     say(f"wrote {settings['output']}: {what}, {header.attrs['horizon']} from {header.attrs['origin']}")
 

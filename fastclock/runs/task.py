@@ -58,7 +58,7 @@ def sort_options(options: Mapping[str, Any], *kinds: type) -> list[Any]:
     ]
 
 
-class Session(contextlib.ExitStack):
+class Task(contextlib.ExitStack):
     """One run, with its result in memory or, given `output`, in that file."""
 
     def __init__(
