@@ -42,7 +42,7 @@ def sweep(top: int, holdout: float = 0.5, **settings: Any) -> None:
         task.sweep(holdout)
     say(f"wrote {settings['output']}")
     with open_results(settings["output"]) as results:
-        sys.stdout.write(tables.leaderboard(results, top=top).render("table"))
+        sys.stdout.write(tables.leaderboard(results, contest_of(results), top).render("table"))
 
 
 def predict(origin: str | None = None, predictor: str | None = None, **settings: Any) -> None:
@@ -83,7 +83,7 @@ def summary(file: str, form: str = "table", baseline: str | None = None, **optio
         elif any(options.values()):
             raise FastclockError(f"{file}: a sweep keeps no segments to group or filter; see its report instead")
         else:
-            table = tables.leaderboard(results, top=None, baseline=baseline)
+            table = tables.leaderboard(results, contest_of(results, baseline=baseline), top=None)
     sys.stdout.write(table.render(form))
 
 

@@ -24,7 +24,7 @@ def hindsight_weights(plan: Plan, blocks: Callable[[], Iterable[Scores]], *, mix
     models = np.arange(len(plan.models))
     rms = zeros(plan.tiling.count, models.size)
     for scores in blocks():
-        rms = _add_up(rms, np.sqrt(_counted(scores)[:, :, models * (models + 3) // 2]))
+        rms = _add_up(rms, np.sqrt(_counted(scores)[:, :, plan.squares]))
     single = (rms.argmin(axis=1)[:, None] == models[:, None]).astype(np.float64)
     weights = single.copy()
     for _ in range(_ROUNDS * mixed):

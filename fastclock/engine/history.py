@@ -56,7 +56,7 @@ class History:
             reset = heard & (numbers - np.concatenate([self._last_heard[None], last[:-1]]) > self._outage)
             self._last_heard = last[-1].copy()
         if self._vehicles:
-            rows = self._plan.row(0) + np.arange(numbers[0, 0, 0] - 1, numbers[-1, 0, 0] + 1) * self._plan.step
+            rows = self._plan.rows(range(int(numbers[0, 0, 0]) - 1, int(numbers[-1, 0, 0]) + 1))
             changed = self._plan.tiling.spread(np.diff(self._vehicles.tenure(rows), axis=0), 0) > 0
             reset = changed if reset is None else reset | changed
         return reset if reset is not None and reset.any() else None

@@ -12,7 +12,7 @@ from fastclock.engine.tiling import Tiling
 from fastclock.methods.models import KALMAN_FIT, Model
 from fastclock.methods.periods import periods_of
 from fastclock.methods.settings import Settings
-from fastclock.support.errors import FastclockError
+from fastclock.support.errors import FastclockError, counted
 from fastclock.support.times import DAY, HOUR, MINUTE, format_duration
 from fastclock_kernels.fitting.common_steps import LOOKBACK
 from fastclock_kernels.fitting.kalman import Kalman
@@ -48,6 +48,8 @@ class Plan:
         """With `last_origin`, a row, the origins lead up to it; otherwise they start with the data."""
         self.grid, self.names, self.models = grid, list(names), settings.pool
         self.pairs = len(self.models) * (len(self.models) + 1) // 2
+        self.squares = np.array([m * (m + 3) // 2 for m in range(len(self.models))])
+        """The positions, among the pairs, of each model with itself."""
         self.screen, self.datum = bool(settings.screen), settings.datum == "median"
         self.fits = [self._samples(fit, "fit", FEWEST_VALUES) for fit in settings.fits_ns]
         self.horizon = self._samples(settings.horizon_ns, "horizon")
@@ -77,6 +79,9 @@ class Plan:
     def row(self, origin: int) -> int:
         return self.first_origin + origin * self.step
 
+    def rows(self, origins: range) -> np.ndarray:
+        return self.first_origin + np.arange(origins.start, origins.stop) * self.step
+
     def epochs(self) -> np.ndarray:
         return self.grid.epoch(self.first_origin) + np.arange(self.origins) * (self.step * self.grid.interval)
 
@@ -88,7 +93,7 @@ class Plan:
         given, spacing = f"{what} {format_duration(length)}", format_duration(interval)
         if count < fewest:
             raise FastclockError(
-                f"{given} is under {fewest} sample{'s' * (fewest > 1)} of data {spacing} apart; "
+                f"{given} is under {counted(fewest, 'sample')} of data {spacing} apart; "
                 f"set the {what.split()[-1]} to {format_duration(fewest * interval)} or more"
             )
         if rest:

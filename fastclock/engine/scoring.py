@@ -65,7 +65,7 @@ class Scorer:
             find_common_steps(panels, tiling.bounds, empty(tiling.count), np.empty(tiling.columns.size), steps)
         tenure = np.empty((0, 0, 0, 0))
         if self.vehicles:
-            tenure = tiling.spread(self.vehicles.reach(plan.row(0) + np.array(job.origins) * plan.step), np.inf)
+            tenure = tiling.spread(self.vehicles.reach(plan.rows(job.origins)), np.inf)
         marked = self._panels(flags) if flags is not None and plan.screen and flags.any() else panels[:0]
         return Block(panels, marked, steps, tenure, plan.row(job.origins.start) - job.rows.start)
 

@@ -99,8 +99,7 @@ def _interval(archive: SourceLayer, new: list[Layer], reading: Reading) -> str |
     if not own:
         return None
     for layer in new:
-        if layer.stray:
-            raise FastclockError(f"{layer.stray}; correct it, or choose a grid with --interval")
+        layer.require_regular()
         if not layer.lattice.interval and (offset := (layer.first - archive.first) % own):
             raise FastclockError(
                 f"{layer.path}: its one epoch is off the archive's {format_duration(own)} grid; "

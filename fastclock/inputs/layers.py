@@ -7,6 +7,7 @@ import numpy as np
 from fastclock.clocks.lattice import Lattice
 from fastclock.clocks.source import ClockSource, Samples
 from fastclock.inputs.piece import Piece, Product
+from fastclock.support.errors import FastclockError
 from fastclock.support.spool import Spool
 
 _SLAB_CELLS = 1 << 18
@@ -34,6 +35,10 @@ class Layer:
     time_system: str
     stray = ""
     has_discontinuity = False
+
+    def require_regular(self) -> None:
+        if self.stray:
+            raise FastclockError(f"{self.stray}; correct it, or choose a grid with --interval")
 
     def slabs(self, first: int, last: int) -> list[Slab]:
         """At least the values from epoch `first` to `last`."""

@@ -41,7 +41,7 @@ class Piece:
     path: str
     kind: int
     epochs: np.ndarray
-    """int64 ns, ascending, in `time_system`."""
+    """int64 ns, ascending. A product's are converted to GPS time from its `time_system`."""
     names: tuple[str, ...]
     bias: np.ndarray
     """[epoch, clock] in ns."""

@@ -54,11 +54,11 @@ class FileReader:
 
     def _read(self, file: Found) -> Piece | Other:
         path, name = file.path, basename(file.path)
-        product_name = bool(_PRODUCT_NAME.search(name)) and not _COMPANION_NAME.search(name)
+        companion = bool(_COMPANION_NAME.search(name))
+        product_name = bool(_PRODUCT_NAME.search(name)) and not companion
         if not product_name and is_netcdf(path):
             return Other.NETCDF
         table_name = bool(_TABLE_NAME.search(name)) or product_name
-        companion = bool(_COMPANION_NAME.search(name))
         expected = (file.named or product_name) and not companion
         try:
             data = read_content(path, file.size)

@@ -16,8 +16,7 @@ def shared_grid(layers: Sequence[Layer], interval: int | None) -> Grid:
     intervals = sorted({layer.lattice.interval for layer in layers} - {0})
     if interval is None:
         for layer in layers:
-            if layer.stray:
-                raise FastclockError(f"{layer.stray}; correct it, or choose a grid with --interval")
+            layer.require_regular()
         spacing = math.gcd(*(layer.first - first for layer in layers)) or SECOND
         interval = math.lcm(*intervals) if intervals else spacing
         if len(intervals) > 1:

@@ -84,10 +84,9 @@ class Settings:
         """Of the predictors: the models, then the schemes."""
         return [model.label for model in self.pool] + [scheme.label for scheme in self.weightings]
 
-    def single_fit(self) -> int:
+    def require_single_fit(self) -> None:
         if len(self.fits_ns) > 1:
             raise FastclockError("only a sweep takes several fit lengths; give one, or a fit= for each model")
-        return self.fits_ns[0]
 
     def attributes(self) -> dict[str, Any]:
         """The settings as global attributes, from which `--config` can run them again."""

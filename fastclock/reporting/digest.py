@@ -44,14 +44,13 @@ class BinnedMean:
 
 
 class Digest:
-    """`shown` are the predictors in line figures, `mapped` the one in the heat map, `clocks` those in detail."""
+    """`shown` are the predictors in line figures, the first also in the heat map. `clocks` are those in detail."""
 
     def __init__(
         self,
         study: Results,
         comparison: Comparison,
         shown: list[int],
-        mapped: int,
         scheme: int | None,
         clocks: list[int],
     ) -> None:
@@ -66,7 +65,7 @@ class Digest:
         for rows, rms, counted, eventful in comparison.blocks():
             rms = np.where(counted[:, None], rms, np.nan)
             lines.add(rows, rms[:, shown][:, :, clocks])
-            heat.add(rows, rms[:, mapped])
+            heat.add(rows, rms[:, shown[0]])
             events.add(rows, eventful)
             if scheme is not None:
                 weights.add(rows, data["weight"][rows][:, scheme][:, :, clocks])

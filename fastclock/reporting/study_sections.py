@@ -36,7 +36,7 @@ def study_sections(
     titles = [names[k] for k in clocks]
     schemes = header.axes.get("scheme", []) if "weight" in study.data and contest.best(SCHEME) is not None else []
     scheme = schemes.index(featured) if featured in schemes else None
-    digest = Digest(study, Comparison(study, **filters), shown, shown[0], scheme, clocks)
+    digest = Digest(study, Comparison(study, **filters), shown, scheme, clocks)
     bins = digest.bins
 
     detail = tables.summary_table(by_clock)

@@ -95,7 +95,7 @@ def sweep_sections(sweep: Results, contest: Contest, satellites: str | Iterable[
 
 
 def _leaderboard(sweep: Results, contest: Contest) -> Section:
-    tested, board = (assess(contest), tables.leaderboard(sweep, top=20, baseline=contest.labels[contest.baseline]))
+    tested, board = assess(contest), tables.leaderboard(sweep, contest, top=20)
     for row in board.rows:
         k = contest.labels.index(row["predictor"])
         row |= {

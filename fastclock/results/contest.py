@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from fastclock.results.model import Results, is_hindsight
+from fastclock.results.model import PUBLISHED, Results, is_hindsight
 from fastclock.results.summary import REGULAR_SHARE, Comparison, default_baseline
 from fastclock.support.errors import FastclockError, unknown
 from fastclock.support.times import parse_duration, parse_epoch
 
-MODEL, SCHEME, BOUND, PUBLISHED = "model", "scheme", "hindsight", "published"
+MODEL, SCHEME, BOUND = "model", "scheme", "hindsight"
 
 _SWEEP_VARIABLES = {"constellation_mean", "clocks", "segments", "coverage", "selection_mean", "holdout_mean"}
 
@@ -47,7 +47,6 @@ def contest_of(
     baseline: str | None = None,
     warmup: int = 0,
     include_events: bool = False,
-    common: bool = False,
 ) -> Contest:
     header = results.header
     if header.kind not in ("study", "sweep"):
@@ -66,7 +65,7 @@ def contest_of(
     overlap = -(-horizon // step)
     if header.kind == "study":
         chosen = labels.index(baseline or default_baseline(labels))
-        comparison = Comparison(results, warmup=warmup, include_events=include_events, common=common)
+        comparison = Comparison(results, warmup=warmup, include_events=include_events)
         means, paired, score, coverage = _study_series(comparison, chosen)
         return Contest(
             labels, kinds, chosen, means, paired, score, (kinds != BOUND) & (coverage >= REGULAR_SHARE), overlap

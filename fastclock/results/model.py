@@ -9,6 +9,9 @@ LABELLED_AXES = ("predictor", "scheme", "model", "satellite")
 AXIS_ORDER = ("time", "horizon", *LABELLED_AXES)
 """CDO needs time first and horizon before predictor."""
 
+PUBLISHED = "published"
+"""The label, and the kind, of the predictor that ultra-rapid files supply."""
+
 TITLES = {
     "study": "Backtest of clock prediction",
     "sweep": "Sweep of weighting schemes for clock prediction",

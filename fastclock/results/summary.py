@@ -8,7 +8,7 @@ import numpy as np
 
 from fastclock.clocks.names import system_of
 from fastclock.methods.models import has_own_window
-from fastclock.results.model import Results
+from fastclock.results.model import PUBLISHED, Results
 from fastclock.support.errors import FastclockError, unknown, warn
 from fastclock_kernels import status
 from fastclock_kernels.scoring import statistics
@@ -37,7 +37,7 @@ class Summary:
 
 
 def default_baseline(predictors: list[str]) -> str:
-    return next((name for name in ("published", "classical", "linear") if name in predictors), predictors[0])
+    return next((name for name in (PUBLISHED, "classical", "linear") if name in predictors), predictors[0])
 
 
 class Comparison:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastclock.results.contest import BOUND, SCHEME, Contest, contest_of
+from fastclock.results.contest import BOUND, SCHEME, Contest
 from fastclock.results.model import Results, is_hindsight
 from fastclock.results.summary import Summary
 from fastclock.support.text import csv_text, printable
@@ -119,8 +119,7 @@ def entry(contest: Contest, k: int, rank: int | None) -> dict[str, Any]:
     return {"rank": rank, "predictor": contest.labels[k], "kind": str(contest.kinds[k]), "partial": partial}
 
 
-def leaderboard(sweep: Results, *, top: int | None, baseline: str | None = None) -> Table:
-    contest = contest_of(sweep, baseline=baseline)
+def leaderboard(sweep: Results, contest: Contest, top: int | None) -> Table:
     held_out = sweep.data["holdout_mean"][:]
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {"selection": contest.score, "holdout": held_out, "gain": held_out[contest.baseline] / held_out - 1}

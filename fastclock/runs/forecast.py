@@ -32,7 +32,7 @@ class ForecastRun:
     def __init__(
         self, source: ClockSource, settings: Settings, resources: Resources, origin: Epoch | None, predictor: str | None
     ) -> None:
-        settings.single_fit()
+        settings.require_single_fit()
         self._labels = settings.labels
         if bounds := [label for label in self._labels if is_hindsight(label)]:
             raise FastclockError(f"{bounds[0]} is a bound for backtests, and cannot forecast; leave it out")

@@ -12,8 +12,6 @@ from fastclock.support.times import format_duration, format_epoch
 from fastclock.support.workers import Workers
 from fastclock_kernels.status import COVERAGE
 
-LABEL = "published"
-
 
 class Published:
     def __init__(self, inputs: Inputs, plan: Plan, workers: Workers, *, skip_bad: bool) -> None:

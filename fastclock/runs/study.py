@@ -12,9 +12,9 @@ from fastclock.engine.pipeline import Pipeline, Resources
 from fastclock.engine.plan import Plan
 from fastclock.engine.scoring import Scored
 from fastclock.methods.settings import Settings
-from fastclock.results.model import Header, Sink, Variable
+from fastclock.results.model import PUBLISHED, Header, Sink, Variable
 from fastclock.runs import common
-from fastclock.runs.published import LABEL, Published
+from fastclock.runs.published import Published
 from fastclock.support.errors import FastclockError
 from fastclock.support.times import SECOND
 from fastclock_kernels import status
@@ -49,7 +49,7 @@ VARIABLES = {
 
 class StudyRun:
     def __init__(self, source: ClockSource, settings: Settings, resources: Resources) -> None:
-        settings.single_fit()
+        settings.require_single_fit()
         if len(settings.weightings) > _MOST_SCHEMES:
             raise FastclockError(f"a study keeps every segment, for at most {_MOST_SCHEMES} schemes; use sweep")
         self.plan = Plan(settings, source.grid, source.names)
@@ -67,7 +67,7 @@ class StudyRun:
             variables["vehicle"] = Variable(dims, "i2", {"long_name": "vehicle (SVN)"}, vehicles.vehicles)
             variables["block"] = Variable(dims, "i2", {"long_name": "block of the vehicle"}, vehicles.blocks)
         if self.published:
-            axes["predictor"].append(LABEL)
+            axes["predictor"].append(PUBLISHED)
             provenance = self._source.provenance
             self._source.provenance = replace(
                 provenance, skipped=sorted({*provenance.skipped, *self.published.skipped})
@@ -109,7 +109,7 @@ class StudyRun:
         if self.plan.datum or self.published:
             self._score_explicitly(scored, weights, arrays)
         if vehicles := self._pipeline.vehicles:
-            tenure = vehicles.tenure(self.plan.row(0) + np.array(scored.origins) * self.plan.step)
+            tenure = vehicles.tenure(self.plan.rows(scored.origins))
             arrays["vehicle"], arrays["block"] = vehicles.vehicle_of[tenure], vehicles.block_of[tenure]
         return scored.origins.start, arrays
 

@@ -120,16 +120,16 @@ class SweepRun:
         return {name: values.astype(np.float32) for name, values in found.items()}
 
     def _finish(self, number: int, block: list[Scored]) -> tuple[range, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        pipeline, models = self._pipeline, np.arange(len(self._plan.models))
+        pipeline, plan = self._pipeline, self._plan
         verdict = np.max([scored.scores.status for scored in block], axis=0)
         counted = (verdict == status.SCORED).astype(np.float64)
         columns, running = [], []
         for fit, scored in enumerate(block):
             feedback, products = pipeline.feedback(number, fit, scored), scored.scores.products[:, :, 0]
             running.append((np.isfinite(feedback.variance) * counted[:, :, None]).sum(axis=(0, 1, 3)))
-            rms = np.sqrt(np.moveaxis(products[:, :, models * (models + 3) // 2], 2, 0), order="C")
+            rms = np.sqrt(np.moveaxis(products[:, :, plan.squares], 2, 0), order="C")
             with pipeline.turns.take(fit, number):
-                count_all(tally := self._tally(fit, models.size, counted), rms)
+                count_all(tally := self._tally(fit, len(plan.models), counted), rms)
             columns.append(tally.by_origin)
             for learner in pipeline.learners[fit]:
                 with pipeline.turns.take(learner, number):

@@ -121,10 +121,6 @@ def bits(mask: Mask) -> int:
     return int(np.packbits(np.asarray(mask), bitorder="little")[0])
 
 
-def lane(value: Vector, index: int) -> float:
-    return float(value[index])
-
-
 def total(value: Vector) -> float:
     """The sum over the lanes."""
     return float(value.sum())

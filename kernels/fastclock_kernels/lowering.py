@@ -122,9 +122,6 @@ _define(lanes.known, MASK, lambda builder, value: builder.fcmp_ordered("ord", va
 _define(lanes.total, types.float64, _sum, (VECTOR,))
 _define(lanes.bits, types.int64, lambda b, mask: b.zext(b.bitcast(mask, ir.IntType(WIDTH)), _I64), (MASK,))
 
-_declare(lanes.lane, lambda _: types.float64)
-lower_builtin(lanes.lane, VECTOR, types.Integer)(lambda _, builder, __, args: builder.extract_element(*args))
-
 
 def _access(function: Any, dtype: Any, *, stores: bool, ragged: bool) -> None:
     """Register a load or a store. A ragged one indexes the last axis too, and stops at its end."""
