@@ -1,5 +1,6 @@
 """The inputs of a merge: parsed files, kept in memory or on disk, and archives."""
 
+from os.path import getsize
 from typing import NamedTuple
 
 import numpy as np
@@ -65,9 +66,9 @@ class PieceLayer(Layer):
 
 
 class SourceLayer(Layer):
-    """A NetCDF file. An archive knows the product behind each value; any other counts as one table."""
+    """A NetCDF file or a Dataset. An archive knows the product behind each value; any other counts as one table."""
 
-    def __init__(self, path: str, source: ClockSource) -> None:
+    def __init__(self, path: str, source: ClockSource, *, is_file: bool = True) -> None:
         grid = source.grid
         self.path, self.source, self.names = path, source, tuple(source.names)
         self.first, self.last = grid.start, grid.epoch(grid.size - 1)
@@ -75,7 +76,9 @@ class SourceLayer(Layer):
         self.cells, self.time_system = grid.size * len(source.names), source.provenance.time_system
         self.has_discontinuity = source.has_discontinuity
         self._traced = bool(source.products)
-        self.products = [Product(*entry) for entry in source.products] or [Product.of_netcdf(path, grid.start)]
+        self.products = [Product(*entry) for entry in source.products] or [
+            Product.untraced(path, grid.start, getsize(path) if is_file else 0)
+        ]
 
     def slabs(self, first: int, last: int) -> list[Slab]:
         grid = self.source.grid

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from os.path import basename, getsize
+from os.path import basename
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +31,9 @@ class Product(NamedTuple):
     checksum: int
 
     @classmethod
-    def of_netcdf(cls, path: str, start: int) -> "Product":
-        """A NetCDF file that does not say where its values came from ranks as a table."""
-        return cls(TABLE, FINAL, start, "", basename(path), getsize(path))
+    def untraced(cls, path: str, start: int, size: int) -> "Product":
+        """An input that does not say where its values came from ranks as a table."""
+        return cls(TABLE, FINAL, start, "", basename(path), size)
 
 
 @dataclass

@@ -93,8 +93,9 @@ class Task(contextlib.ExitStack):
         source = DatasetSource(dataset if hasattr(dataset, "data_vars") else dataset.to_dataset(name="bias"))
         if reading.interval is None:
             return select(source, reading.satellites, reading.start, reading.end)
-        thinned = merge([SourceLayer("the Dataset", source)], [], reading)
-        thinned.provenance = source.provenance
+        provenance = source.provenance  # a merge would list the Dataset as an input file
+        thinned = merge([SourceLayer("the Dataset", source, is_file=False)], [], reading)
+        thinned.provenance = provenance
         return thinned
 
     @contextlib.contextmanager

@@ -80,3 +80,12 @@ def test_a_failure_on_one_thread_stops_the_others():
     fastclock.register_model("fails", fails)
     with pytest.raises(ZeroDivisionError):
         fastclock.backtest(samples.clocks(), models=["fails"], threads=3, block_size=1)
+
+
+@pytest.mark.parametrize(("interval", "every"), [("15min", 3), ("5min", 1)])
+def test_an_interval_thins_a_dataset(interval, every):
+    data = samples.clocks(interval="5min")
+    study = fastclock.backtest(data, interval=interval)
+    assert study.attrs["inputs"] == "[]"
+    assert study.rms.notnull().all()
+    assert study.rms.equals(fastclock.backtest(data.isel(time=slice(None, None, every))).rms)
