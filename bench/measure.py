@@ -25,6 +25,9 @@ class Setup:
     days: int
     """The long span; the short one is a tenth of it."""
     clocks: int = 120
+    """How many are simulated."""
+    products: Path | None = None
+    """A folder with the real products that `bench.clocks` names."""
 
 
 class Figure(NamedTuple):

@@ -13,10 +13,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
 import fastclock
+from bench.clocks import lengthened
 from bench.measure import Figure
 
 ROOT = Path(__file__).parents[1]
@@ -38,18 +36,6 @@ for line in sys.stdin:
     fastclock.read_clocks(**options) if "paths" in options else fastclock.backtest(clocks, **options)
     print(clock() - start, flush=True)
 """
-
-
-def lengthened(clocks: xr.Dataset, days: float) -> xr.Dataset:
-    """Real clocks made longer by repeating their increments and their gaps."""
-    bias, interval = clocks.bias.values, (clocks.time.values[1] - clocks.time.values[0])
-    rows = np.arange(len(bias))
-    bridged = np.column_stack([np.interp(rows, rows[np.isfinite(own)], own[np.isfinite(own)]) for own in bias.T])
-    repeat, row = np.divmod(np.arange(round(np.timedelta64(1, "D") / interval * days)), len(bias))
-    advance = bridged[-1] - bridged[0] + np.median(np.diff(bridged, axis=0), axis=0)
-    values = bias[row] + repeat[:, None] * advance
-    time = clocks.time.values[0] + np.arange(len(values)) * interval
-    return xr.Dataset({"bias": (("time", "satellite"), values)}, {"time": time, "satellite": clocks.satellite})
 
 
 def _start(tree: Path, clocks: Path, clock: str) -> "subprocess.Popen[str]":
