@@ -8,7 +8,10 @@ import numpy as np
 from fastclock.clocks.names import OTHER, system_of
 from fastclock.clocks.source import Grid
 from fastclock.support.errors import listing, warn
+from fastclock.support.times import DAY
 
+OUTAGE = 5 * DAY
+"""A clock that is silent this long may be another clock when it returns."""
 UNKNOWN = "unknown"
 OPEN_END = np.iinfo(np.int64).max // 2
 _FOREVER = 1 << 40

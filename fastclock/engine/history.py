@@ -2,16 +2,13 @@
 
 import numpy as np
 
+from fastclock.clocks.vehicles import OUTAGE
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Scored
-from fastclock.support.times import DAY
+from fastclock.engine.records import Scored
 from fastclock_kernels import status
 from fastclock_kernels.fitting.products import status_of
 from fastclock_kernels.lanes import WIDTH, empty
 from fastclock_kernels.learning.memory import Feedback
-
-OUTAGE = 5 * DAY
-"""A clock that is silent this long, and for three origins, may be another clock when it returns."""
 
 
 class Delay:

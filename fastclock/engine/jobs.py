@@ -6,7 +6,7 @@ import numpy as np
 
 from fastclock.clocks.source import ClockSource, Samples
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Job
+from fastclock.engine.records import Job
 from fastclock_kernels.lanes import WIDTH
 
 # A block should be long beside Python's share of its cost, yet leave memory flat.

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastclock.engine.errors import errors_of
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Scored
+from fastclock.engine.records import Scored
 from fastclock.methods.metrics import Metric
 from fastclock.methods.predictors import MODEL, OUTSIDE
 from fastclock_kernels import status

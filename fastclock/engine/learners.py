@@ -11,7 +11,7 @@ from fastclock.engine.history import Delay
 from fastclock.engine.lessons import band_lessons, pool_lessons
 from fastclock.engine.own_schemes import OwnScheme
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Scored
+from fastclock.engine.records import Scored
 from fastclock.methods.schemes import Family, Scheme
 from fastclock_kernels.lanes import empty, zeros
 from fastclock_kernels.learning import online

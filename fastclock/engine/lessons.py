@@ -5,7 +5,7 @@ import numpy as np
 from fastclock.clocks.names import system_of
 from fastclock.engine.errors import errors_of
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Scored
+from fastclock.engine.records import Scored
 from fastclock_kernels.lanes import WIDTH, empty
 from fastclock_kernels.learning.by_lead import band_products
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastclock.clocks.vehicles import OUTAGE
 from fastclock.engine.plan import Plan
 from fastclock.methods.model_tables import ridge_stride
 from fastclock.methods.models import Model
@@ -19,7 +20,6 @@ from fastclock_kernels.learning import ridge
 from fastclock_kernels.learning.losses import LEAST_LOSS
 
 _KNOTS = 24
-_OUTAGE = 5 * DAY
 
 
 def windows_of(design: Design, kept: Kept, m: int) -> np.ndarray:
@@ -176,7 +176,7 @@ class _Ridge(InOrder):
             settled=0.7 * trend,
             leverage=8.0,
             vague=(trend / 16) ** 2 if options["drift"] else math.inf,
-            outage=max(math.ceil(_OUTAGE / point), 12),
+            outage=max(math.ceil(OUTAGE / point), 12),
         )
         tiles, size = plan.tiling.count, len(spans) + 2 * len(waves)
         self._state = ridge.State(

@@ -18,7 +18,9 @@ from fastclock.engine.judging import Weighing
 from fastclock.engine.learners import Learner, build_learners, room_for_weights
 from fastclock.engine.members import in_order_members, windows_of
 from fastclock.engine.plan import Plan
-from fastclock.engine.scoring import Fitted, Job, Scored, Scorer
+from fastclock.engine.records import Fitted, Job, Scored
+from fastclock.engine.rescoring import complete
+from fastclock.engine.scoring import Scorer
 from fastclock.engine.turns import Turns
 from fastclock.methods.schemes import BEST_WEIGHTS, Family, Scheme
 from fastclock.support.progress import track
@@ -131,7 +133,7 @@ class Pipeline:
                     with self.turns.take(member, block.number):
                         forecasts = member.forecast(scored.segments, windows_of(design, kept, m))
                     kept.forecasts[:, :, m] = forecasts[:, :, plan.timeline.latency :]
-            by_fit.append(Scorer(plan).complete(scored, design) if scored.pending else scored)
+            by_fit.append(complete(plan, scored, design) if scored.pending else scored)
         return block._replace(by_fit=by_fit)
 
     def _noted(self, block: Fitted) -> Fitted:

@@ -1,85 +1,24 @@
 """Fit and score one block of segments. It has no state, so it runs on any thread or worker."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from fastclock.clocks.source import ClockSource, Samples
 from fastclock.clocks.survey import Stretch
-from fastclock.engine.errors import count_suspicious, errors_of
-from fastclock.engine.members import admit, run_clock_by_clock
+from fastclock.engine.members import run_clock_by_clock
 from fastclock.engine.plan import Plan
+from fastclock.engine.records import Curves, Fitted, Job, Outcome, Pending, Scored
+from fastclock.engine.rescoring import complete
 from fastclock_kernels import status
 from fastclock_kernels.fitting.layout import Block, Design, Kept, room_for
-from fastclock_kernels.fitting.products import Marks, Scores, rescore
+from fastclock_kernels.fitting.products import Scores
 from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.window import Steps
-from fastclock_kernels.lanes import WIDTH, empty
+from fastclock_kernels.lanes import empty
 from fastclock_kernels.regrouping import regroup
 
 _FAR = 1 << 60
-
-
-class Job(NamedTuple):
-    number: int
-    segments: range
-    rows: range
-    detailed: bool
-    """Whether to keep forecasts and truth."""
-    samples: Samples | None
-    """Those rows, or none at all if they are known to be empty; None if the worker is to read them."""
-    outside: dict[int, np.ndarray]
-    """By model, the pool's outside forecasts: [origin, lead, clock]."""
-    truth: "Job | None" = None
-    """The same segments of a separate truth."""
-
-
-class Curves(NamedTuple):
-    forecasts: np.ndarray
-    """[origin, tile, model, lead, lane]; NaN where the model sat out."""
-    truth: np.ndarray
-    """[origin, tile, lead, lane]; NaN where the clock cannot be scored at all."""
-    own_truth: np.ndarray
-    """The same of the fitted product, which alone may be learned from."""
-
-
-@dataclass
-class Scored:
-    """One block under one fit length."""
-
-    segments: range
-    scores: Scores
-    curves: Curves | None = None
-    """Only if the job was detailed."""
-    excuses: dict[int, str] = field(default_factory=dict)
-    """Why users' models sat out."""
-    suspicious: dict[int, np.ndarray] = field(default_factory=dict)
-    """For the pool's outside forecasts, as `count_suspicious` gives it."""
-    pending: "Pending | None" = None
-    """Set until the members with a state have forecast, and `Scorer.complete` has scored the pool."""
-
-
-class _Truth(NamedTuple):
-    """As in `Kept` and `Scores`."""
-
-    values: np.ndarray
-    verdicts: np.ndarray
-    clean: np.ndarray
-    stepped: np.ndarray
-
-
-class Pending(NamedTuple):
-    kept: Kept
-    other: _Truth | None
-    detailed: bool
-
-
-class Fitted(NamedTuple):
-    number: int
-    by_fit: list[Scored]
-    stretches: list[Stretch]
-    """Of the study's clocks."""
 
 
 @dataclass
@@ -202,7 +141,7 @@ class Scorer:
         fit_and_score(block, design, room_for(design), bool(streams), scores := self._scores(job), kept)
         return scores, kept
 
-    def _score(self, job: Job, block: Block, design: Design, other: _Truth | None) -> Scored:
+    def _score(self, job: Job, block: Block, design: Design, other: Outcome | None) -> Scored:
         plan = self.plan
         scores, kept = self._fit(job, block, design, keep=job.detailed or plan.is_rescored or other is not None)
         if not kept.truth.size:
@@ -211,53 +150,9 @@ class Scorer:
         for m, forecasts in job.outside.items():
             kept.forecasts[:, :, m] = plan.tiling.spread(forecasts, np.nan)
         scored = Scored(job.segments, scores, excuses=excuses, pending=Pending(kept, other, job.detailed))
-        return scored if any(model.kind.in_order for model in plan.models) else self.complete(scored, design)
+        return scored if any(model.kind.in_order for model in plan.models) else complete(plan, scored, design)
 
-    def complete(self, scored: Scored, design: Design) -> Scored:
-        """Score a block anew from its kept forecasts, if need be, once they are all there."""
-        assert scored.pending
-        plan, scores, (kept, other, detailed) = self.plan, scored.scores, scored.pending
-        if plan.is_rescored:
-            admit(plan, kept, scores.variance)
-        truth = own = _Truth(values=kept.truth, verdicts=kept.verdicts, clean=kept.clean, stepped=scores.stepped)
-        outside = [m for m, model in enumerate(plan.models) if model.is_outside]
-        if plan.is_rescored:
-            spare = not (detailed or other or outside)
-            self._rescore(kept.forecasts, truth, design.marks, scores, overwrite=spare)
-        if other:  # the lessons stay those of the fitted product
-            scores, lesson = scores._replace(lesson=np.empty_like(scores.lesson), stepped=other.stepped), scores.lesson
-            self._rescore(kept.forecasts, truth := _in_place_of(truth, other), plan.marks, scores, overwrite=False)
-            scores = scores._replace(lesson=lesson)
-        suspicious = {m: count_suspicious(kept.forecasts[:, :, m], _scorable(truth)) for m in outside}
-        curves = None
-        if detailed:
-            values = _scorable(truth)
-            curves = Curves(kept.forecasts, values, _scorable(own) if other else values)
-        return Scored(scored.segments, scores, curves, scored.excuses, suspicious)
-
-    def _rescore(self, forecasts: np.ndarray, truth: _Truth, marks: Marks, scores: Scores, *, overwrite: bool) -> None:
-        """Fill `scores` anew. With `overwrite`, the forecasts of models that sat out may be lost."""
-        plan = self.plan
-        if plan.datum is None:
-            rescore(
-                forecasts if overwrite else forecasts.copy(), truth.values, truth.verdicts, truth.clean, marks, scores
-            )
-            return
-        values, clean = _scorable(truth), truth.clean
-        errors = np.stack([errors_of(plan, forecasts[:, :, m], values) for m in range(len(plan.models))], axis=2)
-        if isinstance(plan.datum, int):  # its faults are everyone's, and its own weights learn from its plain errors
-            tile, lane = divmod(plan.tiling.lanes[plan.datum], WIDTH)
-            clean = np.minimum(clean, clean[:, tile, lane, None, None])
-            errors[:, tile, :, :, lane] = forecasts[:, tile, :, :, lane] - values[:, tile, None, :, lane]
-        # A lead counts where every model that ran has an error.
-        ran = np.isfinite(scores.variance)[:, :, :, None]
-        zero = np.where((np.isnan(errors) & ran).any(axis=2), np.nan, 0.0)
-        rescore(errors, zero, truth.verdicts, clean, marks, scores)
-        if isinstance(plan.datum, int):
-            own = scores.statuses[:, tile, :, lane]
-            own[own <= status.EVENT], scores.products[:, tile, ..., lane] = status.REFERENCE, np.nan
-
-    def _other_truth(self, job: Job) -> _Truth:
+    def _other_truth(self, job: Job) -> Outcome:
         """A separate truth, screened as the study's own would be, on the study's leads and lanes."""
         assert self.truth
         theirs, plan = self.truth.plan, self.plan
@@ -269,17 +164,4 @@ class Scorer:
             stride = theirs.timeline.grid.interval // plan.timeline.grid.interval
             values[:, ::stride] = theirs.tiling.gather(kept.truth)
             found = [theirs.tiling.gather(array) for array in (kept.verdicts, kept.clean, scores.stepped)]
-        return _Truth(plan.tiling.spread(values, np.nan), *(plan.tiling.spread(array, 0) for array in found))
-
-
-def _scorable(truth: _Truth) -> np.ndarray:
-    return np.where((truth.verdicts == status.SCORED)[:, :, None], truth.values, np.nan)
-
-
-def _in_place_of(own: _Truth, other: _Truth) -> _Truth:
-    """The fitted product says whether a segment can be forecast. The other says what happened, if it has a past."""
-    reference = (other.verdicts == status.REFERENCE) & (own.verdicts == status.SCORED)
-    return other._replace(
-        verdicts=np.where(reference, status.REFERENCE, own.verdicts),
-        clean=np.where(other.verdicts == status.NO_DATA, own.clean, other.clean),
-    )
+        return Outcome(plan.tiling.spread(values, np.nan), *(plan.tiling.spread(array, 0) for array in found))

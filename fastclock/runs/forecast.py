@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock.engine.judging import combine
-from fastclock.engine.scoring import Fitted, Scored
+from fastclock.engine.records import Fitted, Scored
 from fastclock.engine.timeline import forecast_timeline
 from fastclock.methods.predictors import BOUND
 from fastclock.results.model import Header, Results, Variable

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastclock.engine.errors import count_suspicious
 from fastclock.engine.judging import Weighing, measure, needs_errors
-from fastclock.engine.scoring import Fitted, Scored
+from fastclock.engine.records import Fitted, Scored
 from fastclock.engine.timeline import backtest_timeline
 from fastclock.methods.metrics import RMS, Metric
 from fastclock.methods.predictors import MODEL, OUTSIDE, Predictor

@@ -10,7 +10,7 @@ import numpy as np
 from fastclock.clocks.names import headline_clocks
 from fastclock.engine.judging import combine, measure, needs_errors
 from fastclock.engine.learners import Learner, LossLearner, room_for_weights
-from fastclock.engine.scoring import Fitted, Scored
+from fastclock.engine.records import Fitted, Scored
 from fastclock.engine.timeline import backtest_timeline
 from fastclock.methods.metrics import RMS, Metric
 from fastclock.methods.predictors import BOUND, MODEL, SCHEME
