@@ -1,45 +1,45 @@
 """Allan and Hadamard deviations, against allantools."""
 
-import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 import fastclock
+from bench.clocks import multi_gnss
 from bench.measure import Figure, Setup, medians
 
 _PEER_CLOCKS = 8  # allantools takes one clock at a time, so its time for a few is scaled to all
 
 
 def stability(setup: Setup) -> Iterator[Figure]:
+    """`oadev` and `ohdev` take no gaps and screen nothing, so they get clocks without gaps."""
     import allantools
 
-    clocks = fastclock.simulate(satellites=setup.clocks, days=setup.days / 10)
-    gappy = fastclock.simulate(satellites=setup.clocks, days=setup.days / 10, gaps=0.005, jumps=2)
-    taus = fastclock.stability(clocks).tau.values
-    series = np.ascontiguousarray(clocks.bias.values.T[:_PEER_CLOCKS]) * 1e-9
+    days = setup.days / 10
+    if setup.products is None:
+        clocks, what = fastclock.simulate(satellites=setup.clocks, days=days, gaps=0.005, jumps=2), "simulated clocks"
+    else:
+        clocks, what = multi_gnss(setup, days), "real clocks, lengthened"
+    series = np.nan_to_num(np.ascontiguousarray(clocks.bias.values.T[:_PEER_CLOCKS])) * 1e-9
 
     def peer() -> None:
         for phase in series:
             allantools.oadev(phase, rate=1 / taus[0], taus=taus)
             allantools.ohdev(phase, rate=1 / taus[0], taus=taus)
 
-    work = {
-        "allantools": peer,
-        "clean": lambda: fastclock.stability(clocks, threads=1),
-        "gaps and jumps": lambda: fastclock.stability(gappy, threads=1),
-    }
-    t = medians(work, clock=time.process_time)
-    theirs = t.pop("allantools") * setup.clocks / len(series)
-    for name, seconds in t.items():
-        detail = f"{setup.days / 10:g} days, {taus.size} taus, one thread, CPU: {seconds:.3f} s against {theirs:.2f} s"
-        yield Figure(
-            f"stability's speed / allantools, {name}",
-            theirs / seconds,
-            detail,
-            at_least=20 if name == "clean" else None,
+    with warnings.catch_warnings(action="ignore"):
+        taus = fastclock.stability(clocks).tau.values
+        t = medians(
+            {
+                "allantools": peer,
+                "two threads": lambda: fastclock.stability(clocks, threads=2),
+                "one thread": lambda: fastclock.stability(clocks, threads=1),
+            }
         )
-    t = medians({"allantools": peer, "two threads": lambda: fastclock.stability(clocks, threads=2)})
-    theirs, seconds = t["allantools"] * setup.clocks / len(series), t["two threads"]
-    detail = f"elapsed: {seconds:.3f} s against {theirs:.2f} s"
-    yield Figure("stability's speed / allantools, clean, two threads", theirs / seconds, detail, at_least=20)
+    count = clocks.sizes["satellite"]
+    theirs = t.pop("allantools") * count / len(series)
+    for name, seconds in t.items():
+        detail = f"{count} {what}, {days:g} days, {taus.size} taus: {seconds:.3f} s against {theirs:.2f} s"
+        target = 20 if name == "two threads" else None
+        yield Figure(f"stability's speed / allantools, {name}", theirs / seconds, detail, at_least=target)

@@ -59,6 +59,17 @@ def test_gaps_and_faults_equal_the_twin(blocks, gaps, faults):
     assert raw.adev[0].max() > 100 * found.adev[0].max()
 
 
+def test_threads_blocks_and_streaming_change_no_bit(monkeypatch, tmp_path):
+    data = samples.with_faults(samples.dataset(walks(5000, 19)), gaps=0.0003, faults=0.0003)
+    data.to_netcdf(tmp_path / "clocks.nc")
+    taus = "15min,75min,165min,25h,4d"
+    expected = fastclock.stability(data, taus=taus, threads=1)
+    assert_like_twin(expected, 18, *naive.screened(data.bias.values[:, 18], outage=480))
+    monkeypatch.setattr(deviations, "_BLOCK_CELLS", 1)
+    for source, threads in ((data, 3), (data.transpose().copy(deep=True), 1), (tmp_path / "clocks.nc", 2)):
+        xr.testing.assert_equal(fastclock.stability(source, taus=taus, threads=threads), expected)
+
+
 def test_steps_of_the_reference_are_taken_out_and_break_nothing(blocks):
     bias = walks(2000, 12)
     stepped = bias + np.cumsum(np.isin(np.arange(2000), [200, 511, 512, 1024, 1540]) * 70.0)[:, None]

@@ -5,25 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.algebra import median, spread
-from fastclock_kernels.jit import kernel, part
-from fastclock_kernels.lanes import (
-    WIDTH,
-    bits,
-    known,
-    larger,
-    load,
-    load_columns,
-    prefetch,
-    smaller,
-    splat,
-    store,
-    where,
-)
+from fastclock_kernels.jit import kernel, part, stage
+from fastclock_kernels.lanes import WIDTH, bits, load_columns, prefetch, splat
 
 GROUP = 32
 """So many rows share a rate and a noise level, taken from them and from as many on either side."""
 
-_AHEAD = 16  # rows
+_ROWS = 64  # at a time, so that they stay in cache from one clock to the next
 
 
 class Limits(NamedTuple):
@@ -34,22 +22,44 @@ class Limits(NamedTuple):
     """Values more than this many rows apart have a break between them."""
 
 
-class Last(NamedTuple):
-    """[1, lane], of the latest value that was kept; NaN before the first."""
-
-    value: np.ndarray
-    row: np.ndarray
-
-
 @kernel
-def level(bias: np.ndarray, column: int, bounds: np.ndarray, levels: np.ndarray, out: np.ndarray) -> None:
-    """out[row, lane]: eight columns of bias[row, clock], less levels[k, clock] from row bounds[k] to bounds[k + 1]."""
+def level(
+    bias: np.ndarray, columns: np.ndarray, bounds: np.ndarray, levels: np.ndarray, offset: int, out: np.ndarray
+) -> None:
+    """out[clock, offset + row] = bias[row, columns[clock]] - levels[k, clock], from row bounds[k] to bounds[k + 1]."""
     for k in range(bounds.size - 1):
-        shift = load_columns(levels, k, column)
-        for row in range(bounds[k], bounds[k + 1]):
-            prefetch(bias, row + _AHEAD, column)
-            prefetch(bias, row + _AHEAD, column + WIDTH - 1)
-            store(load_columns(bias, row, column) - shift, out, row)
+        for start in range(bounds[k], bounds[k + 1], _ROWS):
+            stop = min(start + _ROWS, bounds[k + 1])
+            for clock in range(columns.size):
+                column, shift, own = np.uint64(columns[clock]), levels[k, clock], out[clock, offset:]
+                for ahead in range(stop + clock, stop + _ROWS, columns.size):
+                    prefetch(bias, ahead, columns[0])
+                    prefetch(bias, ahead, columns[-1])
+                for row in range(np.uint64(start), np.uint64(stop)):
+                    own[row] = bias[row, column] - shift
+
+
+@stage
+def _is_calm(near: np.ndarray, floor_ns: float) -> bool:
+    """No step is a fault if none is missing, and all lie within the floor of each other."""
+    calm, usual = splat(0.0) == 0.0, near[1] - near[0]
+    for k in range(0, 3 * GROUP, WIDTH):
+        at = min(k, 3 * GROUP - WIDTH - 1)
+        calm &= abs(load_columns(near, at + 1) - load_columns(near, at) - usual) <= 0.5 * floor_ns
+    return not bits(~calm)
+
+
+@part
+def _rates(near: np.ndarray, out: np.ndarray) -> tuple[int, float, float]:
+    """From each value to the next. Returns their number, the lowest and the highest."""
+    count, before, low, high = 0, -1, np.inf, -np.inf
+    for k in range(near.size):
+        if near[k] == near[k]:
+            if before >= 0:
+                out[count] = rate = (near[k] - near[before]) / (k - before)
+                count, low, high = count + 1, min(low, rate), max(high, rate)
+            before = k
+    return count, low, high
 
 
 @part
@@ -62,73 +72,59 @@ def _is_fault(step: float, span: float, rate: float, sigma: float, limits: Limit
 
 @part
 def _test_group(
+    near: np.ndarray, kept: float, kept_at: float, limits: Limits, work: np.ndarray, out: np.ndarray, broken: np.ndarray
+) -> tuple[float, float]:
+    """Drop the spikes from a group's `out`, and mark its jumps. `near` holds the group and its two neighbours.
+
+    Takes and returns the latest value that was kept, and its row, counted from the group's first.
+    """
+    count, low, high = _rates(near, work)
+    rate = sigma = np.nan
+    for row in range(GROUP):
+        value, span = out[row], row - kept_at
+        if value != value:
+            continue
+        if span > limits.outage:
+            broken[row] = True
+        elif count >= 3 and max(value - kept - low * span, high * span - (value - kept)) > limits.floor_ns:
+            if rate != rate:  # medians are slow, and most groups need none
+                rate = median(work, count)
+                sigma = spread(work, count, rate)
+            if _is_fault(value - kept, span, rate, sigma, limits):
+                k = row + GROUP + 1
+                while k < near.size - 1 and near[k] != near[k]:
+                    k += 1
+                if near[k] == near[k] and not _is_fault(near[k] - kept, k - GROUP - kept_at, rate, sigma, limits):
+                    out[row] = np.nan
+                    continue
+                broken[row] = True
+        kept, kept_at = value, float(row)
+    return kept, kept_at
+
+
+@part
+def clean(
     values: np.ndarray,
-    at: int,
-    lane: int,
-    kept: float,
-    kept_at: float,
+    first: int,
     limits: Limits,
+    last: np.ndarray,
     work: np.ndarray,
     out: np.ndarray,
     broken: np.ndarray,
 ) -> None:
-    """Drop one clock's spikes from out[at : at + GROUP], and mark its jumps. `kept` is its value before."""
-    count, before, stop = 0, -1, at + 3 * GROUP
-    for k in range(at, stop):
-        if values[k, lane] == values[k, lane]:
-            if before >= 0:
-                work[count] = (values[k, lane] - values[before, lane]) / (k - before)
-                count += 1
-            before = k
-    rate = median(work, count) if count >= 3 else np.nan
-    sigma = spread(work, count, rate) if count >= 3 else np.nan
-    for row in range(at, at + GROUP):
-        value = out[row, lane]
-        if value != value:
-            continue
-        if row - kept_at > limits.outage:
-            broken[row, lane] = 1.0
-        elif _is_fault(value - kept, row - kept_at, rate, sigma, limits):
-            k = row + GROUP + 1
-            while k < stop - 1 and values[k, lane] != values[k, lane]:
-                k += 1
-            after = values[k, lane]
-            if after == after and not _is_fault(after - kept, k - GROUP - kept_at, rate, sigma, limits):
-                out[row, lane] = np.nan
-                continue
-            broken[row, lane] = 1.0
-        kept, kept_at = value, float(row)
-
-
-@kernel
-def clean(
-    values: np.ndarray, first: int, limits: Limits, last: Last, work: np.ndarray, out: np.ndarray, broken: np.ndarray
-) -> None:
-    """Copy values[row, lane] to `out` without spikes, and set broken[row, lane] to 1 after a jump or an outage.
+    """Copy one clock's `values` to `out` without spikes, and set broken[row] after a jump or an outage.
 
     `out` starts at row `first` of the grid and holds whole groups; `values` has one more group at either end.
+    `last` is the latest value that was kept and its row, or NaN. `work` is room for three groups.
     """
-    kept, kept_at = load(last.value, 0), load(last.row, 0) - first
-    for at in range(0, out.shape[0], GROUP):
-        # Without gaps, no step is a fault if all lie within the floor of each other.
-        low, high, whole = splat(np.inf), splat(-np.inf), kept_at == at - 1.0
-        for k in range(at + 1, at + 3 * GROUP):
-            step = load(values, k) - load(values, k - 1)
-            low, high = smaller(step, low), larger(step, high)
-        present = splat(0.0) > 0.0
-        for row in range(at, at + GROUP):
-            value = load(values, row + GROUP)
-            store(value, out, row)
-            whole, present = whole & known(value), present | known(value)
-        suspects = bits(present) - bits(whole & (high - low <= limits.floor_ns))
-        if suspects:
-            store(kept, last.value, 0)
-            store(kept_at, last.row, 0)
-            for lane in range(WIDTH):
-                if suspects >> lane & 1:
-                    _test_group(values, at, lane, last.value[0, lane], last.row[0, lane], limits, work, out, broken)
-        for row in range(at if suspects else at + GROUP - 1, at + GROUP):
-            value = load(out, row)
-            kept, kept_at = where(known(value), value, kept), where(known(value), splat(row), kept_at)
-    store(kept, last.value, 0)
-    store(kept_at + first, last.row, 0)
+    kept, kept_at = last[0], last[1] - first
+    for at in range(0, out.size, GROUP):
+        near, own = values[at : at + 3 * GROUP], out[at:]
+        for row in range(GROUP):
+            own[row] = near[GROUP + row]
+        if kept_at == at - 1 and _is_calm(near, limits.floor_ns):
+            kept, kept_at = own[GROUP - 1], kept_at + GROUP
+        else:
+            kept, kept_at = _test_group(near, kept, kept_at - at, limits, work, own, broken[at:])
+            kept_at += at
+    last[0], last[1] = kept, kept_at + first
