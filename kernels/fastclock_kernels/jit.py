@@ -1,10 +1,9 @@
-"""How a function is compiled: as an entry point, or as a part or a stage of one.
-
-A kernel may call parts from its own folder, those below it, and this one; its cache follows those.
-"""
+"""How a function is compiled: as an entry point, as a part or a stage of one, or apart from its caller."""
 
 import functools
 import inspect
+import re
+import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -36,16 +35,20 @@ except (ImportError, AttributeError, TypeError) as error:
 # No fastmath: NaN means missing, and a fixed order of operations keeps results the same
 # however the work is divided.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", **lowering.known_options(no_cfunc_wrapper=True, _nrt=False)}
+_IMPORT = re.compile(r"from fastclock_kernels([\w.]*) import (\([^)]*|.*)")
 _PART_OPTIONS = {**_OPTIONS, **lowering.known_options(no_cpython_wrapper=True), **lowering.linking_options()}
 
 
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    """A checksum of the modules in `folder` and of those that all folders share."""
-    checksum = int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
-    shared = Path(__file__).parent
-    for path in sorted({*shared.glob("*.py"), *(folder.rglob("*.py") if folder != shared else ())}):
-        checksum = zlib.crc32(path.read_bytes(), checksum)
+def _fingerprint(path: Path) -> str:
+    """A checksum of a module, and of all those in this package that it imports, directly or not."""
+    package, found, checksum = Path(__file__).parent, [path], int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
+    for module in found:
+        checksum = zlib.crc32(source := module.read_bytes(), checksum)
+        for parent, names in _IMPORT.findall(source.decode()):
+            base = package.joinpath(*parent.split("."))
+            options = [base / name for name in re.findall(r"\w+", names)] + [base / "__init__", base]
+            found += [own for stem in options if (own := stem.with_suffix(".py")).is_file() and own not in found]
     return f"{checksum:08x}"
 
 
@@ -63,16 +66,16 @@ def brief_kernel(function: F) -> F:
     return _entry(function, nogil=False)
 
 
-def _entry(function: F, *, nogil: bool) -> F:
+def _entry(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # Numba names the cache after the function, and notices changes to its own file only.
     # The suffix makes it notice changes to what the function calls, too.
-    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
+    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)))
     try:
-        return cast(F, numba.njit(nogil=nogil, cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **options, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write a cache
-        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
+        return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
 def part(function: F) -> F:
@@ -88,6 +91,32 @@ def stage(function: F) -> F:
 def _inner(function: F, **options: bool) -> F:
     compiled = numba.njit(**_PART_OPTIONS, **lowering.known_options(**options))(function)
     return cast(F, lowering.ignore_constants(compiled))
+
+
+def by_address(*examples: Any) -> tuple[Callable[[Any], int], Callable[..., Any]]:
+    """For parts that take arguments like `examples` and return a vector: `address(part)` and `call(address, ...)`.
+
+    A kernel that calls by address can choose among parts as it runs, and only those asked for are compiled.
+    """
+    kinds, lock = tuple(map(lowering.type_of, examples)), threading.Lock()
+    addresses: dict[Any, int] = {}
+    loaded: dict[int, Any] = {}
+
+    def address(function: Any) -> int:
+        with lock:
+            if function not in addresses:
+                entry, found = function, id(function)
+                if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+                    entry = _entry(function.py_func, **lowering.known_options(no_cpython_wrapper=True))
+                    found = lowering.compile_for(entry, kinds)
+                addresses[function], loaded[found] = found, entry
+        return addresses[function]
+
+    def call(address: int, *arguments: Any) -> Any:
+        return loaded[address](*arguments)
+
+    lowering.define_call(call, kinds)
+    return address, call
 
 
 def when_compiling(tell: Callable[[], None]) -> None:

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba.core import cgutils, codegen, compiler, cpu, event, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
@@ -114,11 +115,13 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 def _declare(function: Any, result: Callable[[Sequence[Any]], Any]) -> None:
     class Template(AbstractTemplate):
+        key = function
+
         def generic(self, args: Sequence[Any], _: Any) -> Any:
             kind = result(args)
             return None if kind is None else signature(kind, *args)
 
-    infer_global(function)(Template)
+    infer_global(function, types.Function(Template))
 
 
 def _define(function: Any, result: Any, build: Callable[..., Any], *patterns: Sequence[Any]) -> None:
@@ -254,3 +257,31 @@ def _prefetch(context: Any, builder: Any, sig: Any, args: Sequence[Any]) -> Any:
     pointer = builder.bitcast(_locate(context, builder, sig.args, args, False)[0], cgutils.voidptr_t)
     _call(builder, "prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(2), _I32(1))  # read, to L2, data
     return context.get_dummy_value()
+
+
+def type_of(example: Any) -> Any:
+    if isinstance(example, lanes.Lanes):
+        return MASK if example.dtype == bool else VECTOR
+    if isinstance(example, tuple):
+        return types.BaseTuple.from_types([type_of(item) for item in example], type(example))
+    return numba.typeof(example)
+
+
+def compile_for(compiled: Any, kinds: tuple[Any, ...]) -> int:
+    """Compile a function that returns a vector, or load it from the cache. Returns the address of its code."""
+    compiled.compile(signature(VECTOR, *kinds))
+    result = compiled.overloads[kinds]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def define_call(function: Any, kinds: tuple[Any, ...]) -> None:
+    """Make `function(address, *arguments)` call code from `compile_for`."""
+    _declare(function, lambda args: VECTOR if tuple(args[1:]) == kinds else None)
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, _: Any, args: Sequence[Any]) -> Any:
+        code = builder.inttoptr(args[0], context.call_conv.get_function_type(VECTOR, kinds).as_pointer())
+        status, result = context.call_conv.call_function(builder, code, VECTOR, kinds, args[1:])
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.fitting.window import Extent
-from fastclock_kernels.lanes import Mask
+from fastclock_kernels.jit import by_address
+from fastclock_kernels.lanes import Mask, empty, splat
 
 
 class Window(NamedTuple):
@@ -54,3 +55,11 @@ class Scratch(NamedTuple):
 
 PIECE = 96
 """Rows that stay in the nearest cache. `series` and `curve` also hold this many rows of size + 2 values."""
+
+address_of, fit_at = by_address(
+    Window(values=empty(0), length=0, extent=Extent(*[splat(0)] * 5), usable=splat(0) > 0),
+    Model(parameters=np.empty(0), table=np.empty((0, 0, 0)), row=0, size=0, wants_variance=True, screen=True),
+    Scratch(series=empty(0), curve=empty(0), matrix=empty(0), vector=empty(0), rows=np.empty(0, np.int64)),
+    empty(0),
+)
+"""`fit_at(address_of(fit), window, model, scratch, forecast)` calls a kernel's `fit`."""

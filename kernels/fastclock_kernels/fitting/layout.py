@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastclock_kernels.fitting.interface import PIECE, Scratch
+from fastclock_kernels.fitting.interface import PIECE, Scratch, address_of
+from fastclock_kernels.fitting.models import KERNELS
 from fastclock_kernels.fitting.products import Marks
 from fastclock_kernels.fitting.screening import CONTEXT, WORK_ROWS
 from fastclock_kernels.fitting.window import Steps
@@ -82,6 +83,8 @@ class Room(NamedTuple):
     work: np.ndarray
     """For screening one clock."""
     scratch: Scratch
+    kernels: np.ndarray
+    """[model]: the address of its kernel in this process, or 0."""
 
 
 def room_for(design: Design) -> Room:
@@ -106,6 +109,7 @@ def room_for(design: Design) -> Room:
             vector=empty(size + 4),
             rows=np.empty(PIECE, np.int64),
         ),
+        kernels=np.array([0 if k == ELSEWHERE else address_of(KERNELS[k].fit) for k in design.models["kernel"]]),
     )
 
 

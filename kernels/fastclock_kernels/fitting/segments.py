@@ -6,9 +6,8 @@ import numpy as np
 
 from fastclock_kernels import status
 from fastclock_kernels.fitting import screening, window
-from fastclock_kernels.fitting.interface import Model, Window
-from fastclock_kernels.fitting.layout import ELSEWHERE, Block, Design, Kept, Room
-from fastclock_kernels.fitting.models import fit_model
+from fastclock_kernels.fitting.interface import Model, Window, fit_at
+from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.products import Scores, score
 from fastclock_kernels.fitting.screening import CONTEXT, SMOOTH_NS
 from fastclock_kernels.fitting.window import Extent
@@ -192,7 +191,7 @@ def forecast(
     entry, group, present = design.models[m], block.groups[segment.origin, segment.tile], prepared.extent.present
     usable = recent & (present >= status.FEWEST_VALUES) & (present >= entry["coverage"] * prepared.length)
     curve, variance = room.forecasts[m], splat(np.nan)
-    if bits(usable) and entry["kernel"] != ELSEWHERE:
+    if bits(usable) and room.kernels[m]:
         model = Model(
             parameters=design.parameters[group, m],
             table=design.regressors[group],
@@ -202,7 +201,7 @@ def forecast(
             screen=design.screen,
         )
         fitted = Window(values=prepared.values, length=prepared.length, extent=prepared.extent, usable=usable)
-        variance = fit_model(entry["kernel"], fitted, model, room.scratch, curve)
+        variance = fit_at(room.kernels[m], fitted, model, room.scratch, curve)
     # Beyond 1e30 an RMS would not fit its variable in the study.
     ran = usable & (abs(load(curve, curve.shape[0] - 1)) < 1e30) & (variance < 1e60)
     if kept.truth.size:
