@@ -153,23 +153,21 @@ class _Ridge(InOrder):
         trend = options["trend"] / point if options["trend"] else max(4.0 * horizon, 24.0)
         every = max(1, horizon // _KNOTS)
         spans = [*np.geomspace(1, 3 * trend, 8), trend]
-        waves = [(k, span * day) for k in range(1, options["harmonics"] + 1) for span in (1, 5)]
-        turns = np.zeros((len(plan.tiling.periods), len(waves), 2))
+        wave_fades = np.exp(-1 / (np.array([1, 5]) * day))
+        turns = np.zeros((len(plan.tiling.periods), wave_fades.size, options["harmonics"], 2))
         for group, period in enumerate(options["period"] or own for own in plan.tiling.periods):
-            for w, (k, span) in enumerate(waves):
+            for k in range(1, options["harmonics"] + 1):
                 if 2 * k * point < period:
                     angle = 2 * math.pi * k * point / period
-                    turns[group, w] = math.exp(-1 / span) * np.array([math.cos(angle), math.sin(angle)])
-        used = np.flatnonzero(turns.any(axis=(0, 2)))
-        waves, turns = [waves[w] for w in used], turns[:, used]
-        self._how = how = ridge.Settings(
+                    turns[group, :, k - 1] = np.outer(wave_fades, [math.cos(angle), math.sin(angle)])
+        self._how = ridge.Settings(
             stride=stride,
             fresh=timeline.step // stride,
             every=every,
             knots=np.unique([1, *np.ceil(np.linspace(0, horizon, _KNOTS + 1)[1:])]).astype(np.int64),
             fades=np.exp(-1 / np.array(spans)),
-            turns=np.ascontiguousarray(turns),
-            wave_fades=np.exp(-1 / np.array([span for _, span in waves], float)),
+            turns=np.ascontiguousarray(turns[:, :, turns.any(axis=(0, 1, 3))]),
+            wave_fades=wave_fades,
             memory=math.exp(-every / (options["memory"] * horizon)),
             penalty=options["penalty"] * horizon / every,
             clip=3.0,
@@ -178,17 +176,7 @@ class _Ridge(InOrder):
             vague=(trend / 16) ** 2 if options["drift"] else math.inf,
             outage=max(math.ceil(OUTAGE / point), 12),
         )
-        tiles, size = plan.tiling.count, len(spans) + 2 * len(waves)
-        self._state = ridge.State(
-            scalars=zeros(tiles, ridge.SCALARS),
-            means=zeros(tiles, len(spans) * ridge.MEAN_SLOTS),
-            waves=zeros(tiles, 3 * len(waves)),
-            phases=zeros(tiles, horizon + 1),
-            trials=zeros(tiles, -(-horizon // every) * (ridge.TRIAL_SLOTS + size)),
-            gram=zeros(tiles, size * (size + 1) // 2),
-            moments=zeros(tiles, how.knots.size * size),
-        )
-        self._room = empty(3, max(size * (size + 1) // 2, how.knots.size))
+        self._state, self._room = ridge.arrays_for(self._how, plan.tiling.count)
 
     def forecast(self, segments: range, windows: np.ndarray) -> np.ndarray:
         timeline, tiling, vehicles = self._plan.timeline, self._plan.tiling, self._plan.vehicles

@@ -15,15 +15,18 @@ from tests.naive import ridge
 PERIOD = 11.966 * 4
 
 
-def test_ridge_matches_naive_twin():
+@pytest.mark.parametrize(("step", "harmonics"), [(24, 2), (7, 1), (60, 4)])
+def test_ridge_matches_naive_twin(step, harmonics):
+    """A step's trials make less than one batch, or several."""
     data = samples.clocks(9, 5, clock="rubidium")
     data.bias[[50, 131, 203, 260, 300], 8] = np.nan
-    spec = "ridge:trend=24h,harmonics=2,memory=10,penalty=1"
-    study = backtest(data, models=["linear", spec], fit="6h", screen=False, keep_forecasts=True)
-    waves = [(PERIOD / k, span) for k in (1, 2) for span in (96, 480)]
+    spec = f"ridge:trend=24h,harmonics={harmonics},memory=10,penalty=1"
+    span = f"{15 * step}min"
+    study = backtest(data, models=["linear", spec], fit=span, step=span, screen=False, keep_forecasts=True)
+    waves = [(PERIOD / k, span) for k in range(1, harmonics + 1) for span in (96, 480)]
     for clock in (0, 8):
-        twin = ridge.forecasts(data.bias.values[:, clock], range(24, 457, 24), 24, 96, waves, memory=10, penalty=1)
-        assert np.isfinite(twin).all(axis=1).sum() > 8
+        twin = ridge.forecasts(data.bias.values[:, clock], range(step, 457, step), 24, 96, waves, memory=10, penalty=1)
+        assert np.isfinite(twin).all(axis=1).sum() > 200 // step
         np.testing.assert_allclose(study.forecast[:, :, 1, clock], twin, rtol=0, atol=1e-4)
 
 

@@ -11,20 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.jit import kernel, part, stage
-from fastclock_kernels.lanes import Mask, Vector, bits, fma, known, load, smaller, splat, store, where
+from fastclock_kernels.lanes import Mask, Vector, bits, fma, known, load, smaller, splat, store, where, zeros
+from fastclock_kernels.learning.blocks import SIDE, add_products, solve_large
 
 FEWEST_TRIALS = 4.0
 LONGEST_GAP = 2
 """A trial whose knot lies in a longer gap, in points, is dropped."""
+_BATCH = 25  # trials that are added to the sums at once
 
 # Slots of `State.scalars`.
-_PHASE, _SILENCE, _TRIALS, _USUAL, _AGES_SQUARED, _AGED_STEPS, SCALARS = range(7)
+_PHASE, _SILENCE, _TRIALS, _USUAL, _AGES_SQUARED, _AGED_STEPS, _SCALARS = range(7)
 # Slots of a mean: the sums of the weights, of weight x age and of weight x d.
-_WEIGHTS, _AGES, _STEPS, MEAN_SLOTS = range(4)
+_WEIGHTS, _AGES, _STEPS, _MEAN_SLOTS = range(4)
 # Slots of a trial, before its features.
-_START, _RATE, _SLOPE, TRIAL_SLOTS = range(4)
+_START, _RATE, _SLOPE, _TRIAL_SLOTS = range(4)
 
 
 class Settings(NamedTuple):
@@ -37,7 +38,7 @@ class Settings(NamedTuple):
     fades: np.ndarray
     """Of the means; the last is the baseline's."""
     turns: np.ndarray
-    """[group, wave, (cos, sin)]: what one point does to a harmonic, its fading included."""
+    """[group, wave fade, harmonic, (cos, sin)]: what one point does to a harmonic, its fading included."""
     wave_fades: np.ndarray
     memory: float
     """The fading of G and b from one trial to the next."""
@@ -55,21 +56,55 @@ class Settings(NamedTuple):
 
 
 class State(NamedTuple):
-    """Each is [tile, ..., lane], and starts at zero."""
+    """Each is [tile, row, column, lane], and starts at zero."""
 
     scalars: np.ndarray
+    """[0, slot]"""
     means: np.ndarray
     """[mean, slot]"""
     waves: np.ndarray
-    """[wave, (real, imaginary, sum of the weights)]"""
+    """[wave fade, (the sum of the weights, then each harmonic's real and imaginary part)]"""
     phases: np.ndarray
-    """[point]: a ring of the screened bias, less its first value."""
+    """[0, point]: a ring of the screened bias, less its first value. Its size is a power of two."""
     trials: np.ndarray
     """[trial, slot or feature]: a ring of those under way."""
-    gram: np.ndarray
-    """[pair]"""
-    moments: np.ndarray
-    """[knot, feature]"""
+    sums: np.ndarray
+    """[feature or knot, feature]: the lower triangle of G, and b' below it. Each is padded to a multiple of `SIDE`."""
+
+
+class Room(NamedTuple):
+    """Working arrays, [..., lane]."""
+
+    ended: np.ndarray
+    """[feature or knot, trial]: f and y of the trials that are not yet in the sums."""
+    weights: np.ndarray
+    """[trial, (w, fading)] of those."""
+    panel: np.ndarray
+    matrix: np.ndarray
+    features: np.ndarray
+    solution: np.ndarray
+
+
+def arrays_for(how: Settings, tiles: int) -> tuple[State, Room]:
+    horizon, (_, fades, harmonics, _) = int(how.knots[-1]), how.turns.shape
+    size = how.fades.size + 2 * fades * harmonics
+    wide, knots = (-(-count // SIDE) * SIDE for count in (size, how.knots.size))
+    state = State(
+        scalars=zeros(tiles, 1, _SCALARS),
+        means=zeros(tiles, how.fades.size, _MEAN_SLOTS),
+        waves=zeros(tiles, fades, 1 + 2 * harmonics),
+        phases=zeros(tiles, 1, 1 << horizon.bit_length()),
+        trials=zeros(tiles, -(-horizon // how.every), _TRIAL_SLOTS + size),
+        sums=zeros(tiles, wide + knots, wide),
+    )
+    return state, Room(
+        ended=zeros(wide + knots, _BATCH),
+        weights=zeros(_BATCH, 2),
+        panel=zeros(max(_BATCH, wide), SIDE),
+        matrix=zeros(wide, wide),
+        features=zeros(size),
+        solution=zeros(size),
+    )
 
 
 class Line(NamedTuple):
@@ -80,151 +115,149 @@ class Line(NamedTuple):
 
 
 @part
-def _forget(array: np.ndarray, tile: int, lanes: Mask) -> None:
-    """In an array of [tile, n, lane]."""
-    for k in range(array.shape[1]):
-        store(where(lanes, 0.0, load(array, tile, k)), array, tile, k)
+def _forget(array: np.ndarray, lanes: Mask) -> None:
+    for row in range(array.shape[0]):
+        for column in range(array.shape[1]):
+            store(where(lanes, 0.0, load(array, row, column)), array, row, column)
 
 
 @stage
-def _start_anew(state: State, tile: int, slots: int, lanes: Mask) -> None:
-    for array in (state.scalars, state.means, state.waves, state.gram, state.moments, state.trials):
-        _forget(array, tile, lanes)
-    for start in range(_START, state.trials.shape[1], slots):
-        store(where(lanes, np.nan, load(state.trials, tile, start)), state.trials, tile, start)
+def _start_anew(state: State, tile: int, lanes: Mask) -> None:
+    for array in (state.scalars, state.means, state.waves, state.sums, state.trials):
+        _forget(array[tile], lanes)
+    for trial in range(state.trials.shape[1]):
+        store(where(lanes, np.nan, load(state.trials, tile, trial, _START)), state.trials, tile, trial, _START)
 
 
 @stage
-def _line(how: Settings, state: State, tile: int) -> Line:
-    last = (how.fades.size - 1) * MEAN_SLOTS
-    share = 1.0 / (load(state.means, tile, last + _WEIGHTS) + 1e-300)
-    age, step = load(state.means, tile, last + _AGES) * share, load(state.means, tile, last + _STEPS) * share
-    scatter = load(state.scalars, tile, _AGES_SQUARED) * share - age * age + how.vague
-    slope = (age * step - load(state.scalars, tile, _AGED_STEPS) * share) / scatter
+def _observe(how: Settings, scalars: np.ndarray, means: np.ndarray, step: Vector) -> Line:
+    """Age the means by one point, and add its difference where that is known."""
+    one, step, last = where(known(step), 1.0, 0.0), where(known(step), step, 0.0), how.fades.size - 1
+    fade, weights, ages = how.fades[last], load(means, last, _WEIGHTS), load(means, last, _AGES)
+    store(fade * (load(scalars, _AGES_SQUARED) + 2.0 * ages + weights), scalars, _AGES_SQUARED)
+    store(fade * (load(scalars, _AGED_STEPS) + load(means, last, _STEPS)), scalars, _AGED_STEPS)
+    for m in range(how.fades.size):
+        fade, weights = how.fades[m], load(means, m, _WEIGHTS)
+        store(fma(fade, weights, one), means, m, _WEIGHTS)
+        store(fade * (load(means, m, _AGES) + weights), means, m, _AGES)
+        store(fma(fade, load(means, m, _STEPS), step), means, m, _STEPS)
+    share = 1.0 / (load(means, last, _WEIGHTS) + 1e-300)
+    age, step = load(means, last, _AGES) * share, load(means, last, _STEPS) * share
+    scatter = load(scalars, _AGES_SQUARED) * share - age * age + how.vague
+    slope = (age * step - load(scalars, _AGED_STEPS) * share) / scatter
     return Line(rate=fma(slope, age, step), slope=slope)
 
 
 @stage
-def _observe(how: Settings, state: State, tile: int, group: int, step: Vector) -> Line:
-    """Age every sum by one point, and add its difference where that is known."""
-    seen, means, scalars = known(step), state.means, state.scalars
-    one, step = where(seen, 1.0, 0.0), where(seen, step, 0.0)
-    for m in range(how.fades.size):
-        fade, first = how.fades[m], m * MEAN_SLOTS
-        weights, ages = load(means, tile, first + _WEIGHTS), load(means, tile, first + _AGES)
-        steps = load(means, tile, first + _STEPS)
-        if m == how.fades.size - 1:
-            store(fade * (load(scalars, tile, _AGES_SQUARED) + 2.0 * ages + weights), scalars, tile, _AGES_SQUARED)
-            store(fade * (load(scalars, tile, _AGED_STEPS) + steps), scalars, tile, _AGED_STEPS)
-        store(fma(fade, weights, one), means, tile, first + _WEIGHTS)
-        store(fade * (ages + weights), means, tile, first + _AGES)
-        store(fma(fade, steps, step), means, tile, first + _STEPS)
-    line = _line(how, state, tile)
-    residual = where(seen, step - line.rate, 0.0)
-    for w in range(how.wave_fades.size):
-        cos, sin = how.turns[group, w, 0], how.turns[group, w, 1]
-        real, imaginary = load(state.waves, tile, 3 * w), load(state.waves, tile, 3 * w + 1)
-        store(fma(cos, real, fma(-sin, imaginary, residual * (1.0 if sin != 0 else 0.0))), state.waves, tile, 3 * w)
-        store(fma(sin, real, cos * imaginary), state.waves, tile, 3 * w + 1)
-        store(fma(how.wave_fades[w], load(state.waves, tile, 3 * w + 2), one), state.waves, tile, 3 * w + 2)
-    return line
+def _turn(fades: np.ndarray, turns: np.ndarray, waves: np.ndarray, residual: Vector) -> None:
+    """Age the harmonics by one point, and add its difference from the line where that is known."""
+    one, residual = where(known(residual), 1.0, 0.0), where(known(residual), residual, 0.0)
+    for w in range(fades.size):
+        store(fma(fades[w], load(waves, w, 0), one), waves, w, 0)
+        for k in range(turns.shape[1]):
+            cos, sin = turns[w, k, 0], turns[w, k, 1]
+            real, imaginary = load(waves, w, 2 * k + 1), load(waves, w, 2 * k + 2)
+            store(fma(cos, real, fma(-sin, imaginary, residual if sin != 0 else splat(0.0))), waves, w, 2 * k + 1)
+            store(fma(sin, real, cos * imaginary), waves, w, 2 * k + 2)
 
 
 @stage
-def _features(how: Settings, state: State, tile: int, line: Line, out: np.ndarray, first: int) -> None:
-    """Into out[first:]."""
-    means = how.fades.size - 1
-    for m in range(means):
-        weights = load(state.means, tile, m * MEAN_SLOTS + _WEIGHTS)
-        ages, steps = load(state.means, tile, m * MEAN_SLOTS + _AGES), load(state.means, tile, m * MEAN_SLOTS + _STEPS)
-        store((fma(line.slope, ages, steps) - line.rate * weights) / (weights + 1e-9), out, first + m)
-    store(line.slope, out, first + means)
-    for w in range(how.wave_fades.size):
-        share = 1.0 / (load(state.waves, tile, 3 * w + 2) + 1e-9)
-        store(load(state.waves, tile, 3 * w) * share, out, first + means + 1 + 2 * w)
-        store(load(state.waves, tile, 3 * w + 1) * share, out, first + means + 2 + 2 * w)
+def _features(means: np.ndarray, waves: np.ndarray, line: Line, out: np.ndarray) -> None:
+    last, parts = means.shape[0] - 1, waves.shape[1] - 1
+    for m in range(last):
+        weights, ages, steps = load(means, m, _WEIGHTS), load(means, m, _AGES), load(means, m, _STEPS)
+        store((fma(line.slope, ages, steps) - line.rate * weights) / (weights + 1e-9), out, m)
+    store(line.slope, out, last)
+    for w in range(waves.shape[0]):
+        share = 1.0 / (load(waves, w, 0) + 1e-9)
+        for k in range(1, parts + 1):
+            store(load(waves, w, k) * share, out, last + w * parts + k)
 
 
 @stage
-def _learn(how: Settings, state: State, tile: int, trial: np.ndarray, began: int, errors: np.ndarray) -> None:
-    """From the trial that began at point number `began`, and whose last knot is the present point."""
-    size, square = trial.shape[0] - TRIAL_SLOTS, splat(0.0)
-    for k in range(how.knots.size):
-        lead = how.knots[k]
-        baseline = load(trial, _START) + lead * fma(0.5 * (lead + 1), load(trial, _SLOPE), load(trial, _RATE))
-        error = load(state.phases, tile, (began + lead) % state.phases.shape[1]) - baseline
-        store(error, errors, k)
-        square = fma(error, error, square)
-    whole, trials, usual = known(square), load(state.scalars, tile, _TRIALS), load(state.scalars, tile, _USUAL)
-    if not bits(whole):
-        return
-    weight = where(trials > FEWEST_TRIALS, smaller(how.clip * usual / (trials * square), 1.0), 1.0)
-    weight, fade = where(whole, weight, 0.0), where(whole, how.memory, 1.0)
-    store(fma(fade, trials, where(whole, 1.0, 0.0)), state.scalars, tile, _TRIALS)
-    store(fma(fade, usual, where(whole, weight * square, 0.0)), state.scalars, tile, _USUAL)
-    for i in range(size):
-        weighted = weight * load(trial, TRIAL_SLOTS + i)
-        for j in range(i + 1):
-            term = weighted * load(trial, TRIAL_SLOTS + j)
-            store(fma(fade, load(state.gram, tile, pair(i, j)), term), state.gram, tile, pair(i, j))
-        for k in range(how.knots.size):
-            term = where(whole, weighted * load(errors, k), 0.0)
-            store(fma(fade, load(state.moments, tile, k * size + i), term), state.moments, tile, k * size + i)
-
-
-@stage
-def _advance(state: State, tile: int, point: int, seen: Mask, change: Vector, line: Line) -> Vector:
+def _advance(scalars: np.ndarray, phases: np.ndarray, point: int, seen: Mask, change: Vector, line: Line) -> Vector:
     """The phase at this point, given its `change` since the last value; the baseline bridges what is unknown."""
-    last, silence = load(state.scalars, tile, _PHASE), load(state.scalars, tile, _SILENCE) + 1.0
+    last, silence = load(scalars, _PHASE), load(scalars, _SILENCE) + 1.0
     phase = last + where(known(change), change, silence * line.rate)
-    store(where(seen, phase, last), state.scalars, tile, _PHASE)
-    store(where(seen, 0.0, silence), state.scalars, tile, _SILENCE)
-    store(where(seen | (silence <= LONGEST_GAP), phase, np.nan), state.phases, tile, point % state.phases.shape[1])
+    store(where(seen, phase, last), scalars, _PHASE)
+    store(where(seen, 0.0, silence), scalars, _SILENCE)
+    store(where(seen | (silence <= LONGEST_GAP), phase, np.nan), phases, point & (phases.shape[0] - 1))
     return phase
 
 
 @stage
-def _run_trials(
-    how: Settings, state: State, tile: int, point: int, slots: int, phase: Vector, line: Line, room: np.ndarray
+def _start_trial(
+    how: Settings, means: np.ndarray, waves: np.ndarray, phase: Vector, line: Line, trial: np.ndarray
 ) -> None:
-    """End the trial that is due at this point, and start one from `phase` unless that is NaN."""
-    horizon, trials = how.knots[-1], state.trials[tile]
-    if point >= horizon and (point - horizon) % how.every == 0:
-        first = (point - horizon) // how.every * slots % trials.shape[0]
-        _learn(how, state, tile, trials[first : first + slots], point - horizon, room)
-    if point % how.every == 0:
-        first = point // how.every * slots % trials.shape[0]
-        settled = load(state.means, tile, (how.fades.size - 1) * MEAN_SLOTS + _WEIGHTS) > how.settled
-        store(where(settled, phase, np.nan), trials, first + _START)
-        store(line.rate, trials, first + _RATE)
-        store(line.slope, trials, first + _SLOPE)
-        _features(how, state, tile, line, trials, first + TRIAL_SLOTS)
+    """One that starts from a `phase` of NaN will not count."""
+    store(where(load(means, len(means) - 1, _WEIGHTS) > how.settled, phase, np.nan), trial, _START)
+    store(line.rate, trial, _RATE)
+    store(line.slope, trial, _SLOPE)
+    _features(means, waves, line, trial[_TRIAL_SLOTS:])
 
 
 @stage
-def _forecast(how: Settings, state: State, tile: int, level: Vector, room: np.ndarray, out: np.ndarray) -> None:
-    """out[lead], in samples from the one after the present point, whose bias is `level`."""
-    matrix, features, line = room[0], room[1], _line(how, state, tile)
-    size, trials = state.moments.shape[1] // how.knots.size, load(state.scalars, tile, _TRIALS)
-    _features(how, state, tile, line, features, 0)
+def _end_trial(
+    how: Settings, scalars: np.ndarray, phases: np.ndarray, trial: np.ndarray, began: int, place: int, room: Room
+) -> None:
+    """Put in `place` of the batch the trial that began at point number `began`; its last knot is the present point."""
+    start, rate, slope, square = load(trial, _START), load(trial, _RATE), 0.5 * load(trial, _SLOPE), splat(0.0)
+    for k in range(how.knots.size):
+        lead = splat(how.knots[k])
+        baseline = fma(lead, fma(lead + 1.0, slope, rate), start)
+        error = load(phases, (began + how.knots[k]) & (phases.shape[0] - 1)) - baseline
+        store(where(known(error), error, 0.0), room.ended, room.matrix.shape[0] + k, place)
+        square = fma(error, error, square)
+    for i in range(room.features.shape[0]):
+        store(load(trial, _TRIAL_SLOTS + i), room.ended, i, place)
+    whole, trials, usual = known(square), load(scalars, _TRIALS), load(scalars, _USUAL)
+    weight = where(trials > FEWEST_TRIALS, smaller(how.clip * usual / (trials * square), 1.0), 1.0)
+    weight, fade = where(whole, weight, 0.0), where(whole, how.memory, 1.0)
+    store(fma(fade, trials, where(whole, 1.0, 0.0)), scalars, _TRIALS)
+    store(fma(fade, usual, where(whole, weight * square, 0.0)), scalars, _USUAL)
+    store(weight, room.weights, place, 0)
+    store(fade, room.weights, place, 1)
+
+
+@stage
+def _learn(room: Room, count: int, sums: np.ndarray) -> None:
+    """Add the batch's first `count` trials to the sums, each faded by those after it."""
+    fade, counted = splat(1.0), 0
+    for trial in range(count - 1, -1, -1):
+        counted |= bits((load(room.weights, trial, 0) > 0.0) | (load(room.weights, trial, 1) < 1.0))
+        store(load(room.weights, trial, 0) * fade, room.weights, trial, 0)
+        fade = fade * load(room.weights, trial, 1)
+    for first in range(0, sums.shape[1] if counted else 0, SIDE):
+        for trial in range(count):
+            for j in range(SIDE):
+                store(load(room.weights, trial, 0) * load(room.ended, first + j, trial), room.panel, trial, j)
+        add_products(room.ended, room.panel, count, fade, first, sums)
+
+
+@stage
+def _forecast(
+    how: Settings, sums: np.ndarray, trials: Vector, level: Vector, line: Line, room: Room, out: np.ndarray
+) -> None:
+    """out[lead] from `room.features`, in samples from the one after the present point, whose bias is `level`."""
+    matrix, solution, size, stiffer = room.matrix, room.solution, room.features.shape[0], 1.0 + how.penalty / trials
     for i in range(size):
         for j in range(i):
-            store(load(state.gram, tile, pair(i, j)), matrix, pair(i, j))
-        store(fma(load(state.gram, tile, pair(i, i)), 1.0 + how.penalty / trials, splat(1e-30)), matrix, pair(i, i))
-    _features(how, state, tile, line, room[2], 0)
-    solve(matrix, features, size, 0.0)
+            store(load(sums, i, j), matrix, i, j)
+        store(fma(load(sums, i, i), stiffer, splat(1e-30)), matrix, i, i)
+        store(load(room.features, i), solution, i)
+    solve_large(matrix, solution, size, room.panel)
     distance = splat(0.0)
     for i in range(size):
-        distance = fma(load(features, i), load(room[2], i), distance)
+        distance = fma(load(solution, i), load(room.features, i), distance)
     level = where((trials >= FEWEST_TRIALS) & (distance * trials < how.leverage * size), level, np.nan)
-    before, start = splat(0.0), 0
+    before, start, spacing = splat(0.0), 0, 1.0 / how.stride
     for k in range(how.knots.size):
         after, stop = splat(0.0), how.knots[k] * how.stride
         for i in range(size):
-            after = fma(load(features, i), load(state.moments, tile, k * size + i), after)
+            after = fma(load(solution, i), load(sums, matrix.shape[0] + k, i), after)
+        rise = (after - before) * (1.0 / (stop - start))
         for sample in range(start + 1, min(stop, out.shape[0]) + 1):
-            lead = sample / how.stride
-            correction = fma((sample - start) / (stop - start), after - before, before)
+            lead, correction = sample * spacing, fma(sample - start, rise, before)
             store(level + fma(lead, fma(0.5 * (lead + 1), line.slope, line.rate), correction), out, sample - 1)
         before, start = after, stop
 
@@ -237,29 +270,45 @@ def forecast_by_ridge(
     first: int,
     how: Settings,
     state: State,
-    room: np.ndarray,
+    room: Room,
     out: np.ndarray,
 ) -> None:
     """Fill out[origin, tile, lead, lane] from windows[origin, tile, sample, lane]; NaN where it sits out.
 
-    The block starts at segment number `first`. groups[origin, tile] picks the period, resets[origin, tile, lane]
-    is 1 where a clock starts anew, and `room` is [3, n, lane] for any n that `State` has.
+    The block starts at segment number `first`. groups[origin, tile] picks the period, and resets[origin, tile, lane]
+    is 1 where a clock starts anew. A batch never outlasts an origin, so the blocks do not change any rounding.
     """
-    length = windows.shape[2]
-    points, slots = (length - 1) // how.stride + 1, TRIAL_SLOTS + state.moments.shape[1] // how.knots.size
+    length, horizon, every = windows.shape[2], how.knots[-1], how.every
+    points = (length - 1) // how.stride + 1
     for tile in range(windows.shape[1]):
+        scalars, phases, trials = state.scalars[tile, 0], state.phases[tile, 0], state.trials[tile]
+        means, waves, sums, point = state.means[tile], state.waves[tile], state.sums[tile], first * how.fresh
+        # The numbers of the next trials to start and to end. Trial n starts at point n x `every`.
+        starting, ending = -(-point // every), max(0, -((horizon - point) // every))
         for origin in range(windows.shape[0]):
-            anew = (load(resets, origin, tile) > 0.0) | (load(state.scalars, tile, _SILENCE) > how.outage)
+            anew = (load(resets, origin, tile) > 0.0) | (load(scalars, _SILENCE) > how.outage)
             if bits(anew):
-                _start_anew(state, tile, slots, anew)
+                _start_anew(state, tile, anew)
             # Each window has a level of its own, so only differences within it count.
             previous = last = splat(np.nan)
+            line, count = Line(rate=last, slope=last), 0
             for age in range(points - 1, -1, -1):
                 value = load(windows, origin, tile, length - 1 - age * how.stride)
                 if age < how.fresh:
-                    point = (first + origin + 1) * how.fresh - 1 - age
-                    line = _observe(how, state, tile, groups[origin, tile], value - previous)
-                    phase = _advance(state, tile, point, known(value), value - last, line)
-                    _run_trials(how, state, tile, point, slots, where(known(value), phase, np.nan), line, room[0])
+                    line = _observe(how, scalars, means, value - previous)
+                    _turn(how.wave_fades, how.turns[groups[origin, tile]], waves, value - previous - line.rate)
+                    phase = _advance(scalars, phases, point, known(value), value - last, line)
+                    if point == ending * every + horizon:
+                        _end_trial(how, scalars, phases, trials[ending % len(trials)], point - horizon, count, room)
+                        ending, count = ending + 1, count + 1
+                    if point == starting * every:
+                        trial = trials[starting % len(trials)]
+                        _start_trial(how, means, waves, where(known(value), phase, np.nan), line, trial)
+                        starting += 1
+                    if count == _BATCH or (count and age == 0):
+                        _learn(room, count, sums)
+                        count = 0
+                    point += 1
                 previous, last = value, where(known(value), value, last)
-            _forecast(how, state, tile, previous, room, out[origin, tile])
+            _features(means, waves, line, room.features)
+            _forecast(how, sums, load(scalars, _TRIALS), previous, line, room, out[origin, tile])
