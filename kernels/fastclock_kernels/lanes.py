@@ -111,6 +111,16 @@ def log(value: Vector) -> Vector:
     return np.log(value)
 
 
+def zip_low(a: Vector, b: Vector) -> Vector:
+    """a[0], b[0], a[1], b[1] and so on, from their first halves. It mixes lanes, for work across clocks."""
+    return np.column_stack([a, b]).ravel()[:WIDTH].view(Lanes)
+
+
+def zip_high(a: Vector, b: Vector) -> Vector:
+    """The same from their second halves."""
+    return np.column_stack([a, b]).ravel()[WIDTH:].view(Lanes)
+
+
 def known(value: Vector) -> Mask:
     """Where the value is not NaN."""
     return value == value

@@ -157,6 +157,11 @@ def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
+def _zip(first: int) -> Callable[..., Any]:
+    order = ir.Constant(ir.VectorType(_I32, WIDTH), [first + k // 2 + k % 2 * WIDTH for k in range(WIDTH)])
+    return lambda builder, a, b: builder.shuffle_vector(a, b, order)
+
+
 def _sqrt_single(builder: Any, value: Any) -> Any:
     return builder.fpext(_call(builder, f"sqrt.v{WIDTH}f32", _FLOATS, builder.fptrunc(value, _FLOATS)), _DOUBLES)
 
@@ -192,6 +197,8 @@ _define(lanes.where, VECTOR, _instruction("select"), *((MASK, *pair) for pair in
 _define(lanes.fma, VECTOR, _intrinsic("fmuladd"), *((*pair, VECTOR) for pair in _BINARY))
 _define(lanes.larger, VECTOR, _pick(">"), *_BINARY)
 _define(lanes.smaller, VECTOR, _pick("<"), *_BINARY)
+_define(lanes.zip_low, VECTOR, _zip(0), (VECTOR, VECTOR))
+_define(lanes.zip_high, VECTOR, _zip(WIDTH // 2), (VECTOR, VECTOR))
 _define(lanes.known, MASK, lambda builder, value: builder.fcmp_ordered("ord", value, value), (VECTOR,))
 _define(lanes.total, types.float64, _sum, (VECTOR,))
 _define(lanes.bits, types.int64, _bits, (MASK,))
