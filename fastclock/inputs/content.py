@@ -16,6 +16,7 @@ _GZIP, _COMPRESS, _XZ = b"\x1f\x8b", b"\x1f\x9d", b"\xfd7zXZ\0"
 _BZIP2 = re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _PART_BYTES = 1 << 21
+_USUAL_LZW_RATIO = 8  # a file that grows more is expanded twice
 _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -161,18 +162,19 @@ def _uncompress(path: str, data: bytes) -> bytes:
 
     flags = data[2] if len(data) > 2 else 0
     most_bits, clears = flags & 0x1F, bool(flags & 0x80)
-    packed = lzw.words_of(np.frombuffer(bytearray(data[3:] + bytes(lzw.SPARE)), np.uint8))
+    packed = lzw.words_of(np.frombuffer(data + bytes(lzw.WORD), np.uint8, offset=min(3, len(data))))
     table = np.empty((1 << lzw.MOST_BITS, 2), np.uint32)
-    size = (
-        lzw.expand(packed, most_bits, clears, table, packed, False) if 9 <= most_bits <= lzw.MOST_BITS else lzw.CORRUPT
-    )
-    if size == lzw.CORRUPT:
-        raise bad_file(path, "the .Z data is corrupt; download it again")
-    _check_size(path, size)
-    out = io.BytesIO(bytes(size + lzw.SPARE))  # unlike an array, it becomes bytes without a copy
-    lzw.expand(packed, most_bits, clears, table, lzw.words_of(np.frombuffer(out.getbuffer(), np.uint8)), True)
-    out.truncate(size)
-    return out.getvalue()
+    room = min(_USUAL_LZW_RATIO * len(data), limits.FILE_BYTES)
+    while 9 <= most_bits <= lzw.MOST_BITS:
+        out = io.BytesIO(bytes(room + lzw.SPARE))  # unlike an array, it becomes bytes without a copy
+        size = lzw.expand(packed, most_bits, clears, table, lzw.words_of(np.frombuffer(out.getbuffer(), np.uint8)))
+        if size == lzw.CORRUPT:
+            break
+        if size <= room:
+            out.truncate(size)
+            return out.getvalue()
+        _check_size(path, room := size)
+    raise bad_file(path, "the .Z data is corrupt; download it again")
 
 
 def plain_text(path: str, data: bytes) -> bytes:
