@@ -1,7 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from fastclock import FastclockError, FastclockWarning, read_clocks
+from fastclock.inputs.rinex import read_rinex
 from tests import samples
 from tests.naive import products as naive
 from tests.samples import rinex_header, values_of
@@ -13,6 +16,28 @@ G01 = "AS G01  2022 03 01 00 00  0.000000  1    0.120000000000E-03\n"
 def test_matches_naive_reader(write, version):
     text = samples.rinex(samples.clocks(40, 0.5, gaps=0.01), version)
     assert values_of(read_clocks(write(text))) == pytest.approx(naive.rinex(text), rel=1e-15)
+
+
+@pytest.mark.parametrize("version", ["2.00", "3.04"])
+@pytest.mark.parametrize("tail", ["", "\r", "  1.000000000000E-11"])
+def test_a_record_is_read_the_same_after_its_like_and_after_a_blank_line(version, tail):
+    """The first takes a short cut. Every character of a record is changed in turn."""
+
+    def outcome(lines):
+        try:
+            piece = read_rinex("f", "\n".join([header + "END OF HEADER", *lines, ""]).encode("latin-1"), stations=True)
+        except FastclockError as error:
+            return str(error).split(":", 1)[1]
+        return piece.names, piece.epochs.tolist(), piece.bias.tobytes()
+
+    header, body = samples.rinex(samples.clocks(3, 1 / 24), version).split("END OF HEADER\n")
+    lines = [line.rsplit(None, 1)[0].replace("  2   ", "  1   ") + tail for line in body.splitlines()]
+    kinds, record = set(), lines[4] + " "
+    for at, character in itertools.product(range(len(record)), " \n-+.09:/DR\xb1"):
+        changed = [*lines[:4], record[:at] + character + record[at + 1 :], *lines[5:]]
+        kinds.add(type(expected := outcome([line + "\n" for line in changed])))
+        assert outcome(changed) == expected, changed[4]
+    assert kinds == {str, tuple}
 
 
 def test_records_sorted_by_clock(write):

@@ -17,7 +17,7 @@ class Records(NamedTuple):
     epochs: np.ndarray  # int64 ns, in order of appearance; may repeat
     offsets: np.ndarray  # the byte at which each epoch first appears
     keys: np.ndarray  # one per clock: its name, seven bits a character
-    latest: np.ndarray  # per clock, the last of `epochs` that it was seen at
+    latest: np.ndarray  # per clock, where it was last seen: in `epochs` for SP3, as a byte for RINEX
     rows: np.ndarray  # per record, a position in `epochs`
     columns: np.ndarray  # per record, a position in `keys`
     starts: np.ndarray  # per record, the byte at which its line starts

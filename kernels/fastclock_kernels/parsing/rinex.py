@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastclock_kernels.jit import kernel, part
+from fastclock_kernels.jit import kernel, part, stage
 from fastclock_kernels.parsing import text
 from fastclock_kernels.parsing.records import NO_CLOCK, ZERO_BIAS, Records
 from fastclock_kernels.parsing.text import byte, is_blank, skip_blanks, word
@@ -11,6 +11,8 @@ _AS, _AR, _CR, _DR, _MS = (256 * ord(a) + ord(b) for a, b in ("AS", "AR", "CR", 
 _D, _E = ord("d"), ord("e")
 _LONGEST_NAME = 9
 _AFTER_BIAS = 44  # room for a sigma; text beyond it is a second record that lost its newline
+_HEAD, _BIAS = 8, 19  # the widths of a record's kind and name, and of the standard's E19.12
+_MOST_BEFORE_BIAS = 48
 
 
 @part
@@ -39,6 +41,61 @@ def _same_epoch(data: np.ndarray, one: int, other: int, length: int) -> bool:
         and word(data, one + 8) == word(data, other + 8)
         and word(data, one) == word(data, other)
     )
+
+
+@stage
+def _standard_bias(data: np.ndarray, at: int) -> float:
+    """In ns, from text such as -0.123456789012E-03; NaN from any other."""
+    sign, letter, exponent_sign = byte(data, at), byte(data, at + 15) | 32, byte(data, at + 16)
+    tens, ones = byte(data, at + 17), byte(data, at + 18)
+    without_point = word(data, at - 1) >> np.uint64(32) << np.uint64(32) | np.uint64(
+        byte(data, at + 1) << 24 | 0x303030
+    )
+    high, low = text.eight_digits(without_point), text.eight_digits(word(data, at + 7))
+    # Without branches, since signs come in no order.
+    is_standard = (
+        ((sign == text.BLANK) | (sign == text.MINUS))
+        & (byte(data, at + 2) == text.POINT)
+        & ((high | low) >= 0)
+        & ((letter == _E) | (letter == _D))
+        & ((exponent_sign == text.MINUS) | (exponent_sign == text.PLUS))
+        & text.is_digit(tens)
+        & text.is_digit(ones)
+    )
+    mantissa = (high * 10**8 + low) * (1 - 2 * (sign == text.MINUS))
+    exponent = (10 * tens + ones - 11 * text.ZERO) * (1 - 2 * (exponent_sign == text.MINUS))
+    return text.scaled(float(mantissa), exponent - 3) if is_standard else np.nan
+
+
+@part
+def _alike(
+    data: np.ndarray, model: int, offset: int, end: int, column: int, clocks: int, count: int, out: Records
+) -> tuple[int, int]:
+    """Collect the usual records that follow record `count - 1`, whose line is from `model` to `end`.
+
+    Such a record begins as the next clock's last did, goes on as the model does up to the bias at `offset`, and
+    has that in the standard's form. Returns how many there were, and where the last ends.
+    """
+    found, row = 0, out.rows[count - 1]
+    for following in range(column + 1, clocks):
+        start, earlier, stop = end + 1, out.latest[following], end + 1 + offset + _BIAS
+        if stop >= data.size or earlier < 0:
+            break
+        differs = word(data, start) ^ word(data, earlier)
+        for k in range(_HEAD, _MOST_BEFORE_BIAS, 8):
+            at = min(k, offset - 8)
+            differs |= word(data, start + at) ^ word(data, model + at)
+        bias = _standard_bias(data, start + offset)
+        if differs or not 0 < abs(bias) < text.BELOW_MARKERS_NS:
+            break
+        own_end = stop if byte(data, stop) == text.NEWLINE else text.line_end(data, stop)
+        if own_end > stop and (own_end > stop + _AFTER_BIAS or not is_blank(byte(data, stop))):
+            break
+        record = np.uint64(count + found)
+        out.rows[record], out.columns[record], out.starts[record] = row, following, start
+        out.marks[record], out.values[record] = 0, bias
+        found, end = found + 1, own_end
+    return found, end
 
 
 @kernel
@@ -88,7 +145,10 @@ def scan_rinex(data: np.ndarray, start: int, stations: bool, out: Records) -> tu
             out.keys[column] = key if kind == _AS else -key
             clocks += 1
 
+        has_head = position < start + _HEAD
         position = skip_blanks(data, position, end)
+        has_head &= position >= start + _HEAD
+        out.latest[column] = start if has_head else -1
         if 24 <= known_length <= min(32, end - position) and _same_epoch(data, position, known, known_length):
             position += known_length
         else:
@@ -107,7 +167,7 @@ def scan_rinex(data: np.ndarray, start: int, stations: bool, out: Records) -> tu
             status = text.BAD_COUNT
             break
         may_continue = values > 2
-        position = skip_blanks(data, stop, end)
+        position, after_count = skip_blanks(data, stop, end), stop
         bias, stop = _seconds_as_ns(data, position, end)
         mark = 0
         if not 0 < abs(bias) < text.BELOW_MARKERS_NS:
@@ -126,4 +186,8 @@ def scan_rinex(data: np.ndarray, start: int, stations: bool, out: Records) -> tu
         out.rows[count], out.columns[count], out.starts[count] = epochs - 1, column, start
         out.marks[count], out.values[count] = mark, bias
         count += 1
+        offset = stop - _BIAS - start
+        if has_head and values <= 2 and after_count < start + offset <= position and 16 <= offset <= _MOST_BEFORE_BIAS:
+            more, end = _alike(data, start, offset, end, column, clocks, count, out)
+            column, count = column + more, count + more
     return status, start, epochs, clocks, count

@@ -83,6 +83,19 @@ def digits(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
 
 
 @part
+def eight_digits(characters: np.uint64) -> int:
+    """The value of a `word`, or -1 unless it is all digits. Neighbours are joined in twos, fours and eights."""
+    each = np.uint64(0x0101010101010101)
+    value = characters ^ each * np.uint64(ZERO)
+    if (value | (value & each * np.uint64(15)) + each * np.uint64(6)) & each * np.uint64(0xF0):
+        return -1
+    number = np.int64(value)
+    number = (number * 10 + (number >> 8)) & 0x00FF00FF00FF00FF
+    number = (number * 100 + (number >> 16)) & 0x0000FFFF0000FFFF
+    return (number * 10_000 + (number >> 32)) & 0xFFFFFFFF  # type: ignore[return-value]
+
+
+@part
 def decimal(data: np.ndarray, position: int, end: int) -> tuple[float, int, int]:
     """A signed number with a point, as (mantissa, decimals, stop). NaN if there is none."""
     sign = 1.0
