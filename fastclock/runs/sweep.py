@@ -2,31 +2,29 @@
 
 import contextlib
 import json
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastclock.clocks.names import headline_clocks
-from fastclock.engine.judging import combine, measure, needs_errors
-from fastclock.engine.learners import Learner, LossLearner, room_for_weights
-from fastclock.engine.records import Fitted, Scored
+from fastclock.engine.judging import needs_errors
+from fastclock.engine.learners import Learner
+from fastclock.engine.records import Fitted
+from fastclock.engine.shares import Compared, Share, compare
 from fastclock.engine.timeline import backtest_timeline
+from fastclock.engine.turns import State
 from fastclock.methods.metrics import RMS, Metric
 from fastclock.methods.predictors import BOUND, MODEL, SCHEME
+from fastclock.methods.schemes import Family
 from fastclock.results.losses import Losses
 from fastclock.results.model import Header, Sink, Variable
 from fastclock.results.selection import warn_of_stations
 from fastclock.results.summary import REGULAR_SHARE
 from fastclock.runs.run import Run, Setup
-from fastclock.support.errors import FastclockError
+from fastclock.support.errors import FastclockError, listing
 from fastclock.support.times import format_duration, format_epoch
 from fastclock_kernels import status
-from fastclock_kernels.fitting.products import status_of
-from fastclock_kernels.lanes import empty, zeros
-from fastclock_kernels.learning.memory import Feedback
-from fastclock_kernels.scoring.combine import combination_rms
-from fastclock_kernels.tally import LEAST, Tally, count_all
 
 
 def _variables(metric: Metric) -> dict[str, Variable]:
@@ -52,13 +50,13 @@ def _variables(metric: Metric) -> dict[str, Variable]:
 class _Counted(NamedTuple):
     """What one block adds to a sweep."""
 
-    segments: range
+    compared: Compared
     sums: np.ndarray
     """[origin, predictor]: of the score, over the clocks."""
-    verdicts: np.ndarray
-    """[origin, clock]"""
-    running: np.ndarray
-    """[origin, model]: in how many of the compared segments it ran."""
+
+
+def _joined(compared: Compared, sums: list[np.ndarray], order: np.ndarray) -> _Counted:
+    return _Counted(compared, np.hstack(sums).take(order, axis=1))
 
 
 class SweepRun(Run):
@@ -84,7 +82,11 @@ class SweepRun(Run):
         self._pooled = np.array(headline_clocks(self.plan.names))
         self._pooled_lanes = self.plan.tiling.spread(self._pooled[None], 0)[0]
         self._losses = Losses.none_yet(self.plan.names)
-        self._by_clock: dict[Hashable, np.ndarray] = {}
+        self._shares: list[list[State[Share]]] = []
+        """By fit length."""
+        self._order = np.zeros(0, int)
+        """Where each predictor is among those of all the shares."""
+        self._by_clock: list[np.ndarray] = []
 
     def write(self, sink: Sink) -> None:
         timeline, labels = self.timeline, [predictor.label for predictor in self._predictors]
@@ -98,7 +100,8 @@ class SweepRun(Run):
         sink.start(header)
         by_lead = any(scheme.by_lead for scheme in self.settings.weightings)
         detailed = (lambda _: True) if needs_errors(self.plan, self._metric, SCHEME, by_lead=by_lead) else None
-        blocks = self.pipeline.run(self._finish, "sweep", weights_held=1 + len(labels) // 200, detailed=detailed)
+        held = 1 + len(labels) // 200
+        blocks = self.pipeline.run(self._finish, "sweep", weights_held=held, detailed=detailed, deal=self._deal)
         with contextlib.closing(blocks):
             totals, ranked = self._add_up(blocks, sink)
         self.remark()
@@ -124,20 +127,23 @@ class SweepRun(Run):
         selection, between, holdout = range(3)
         models = len(self.plan.designs) * len(self.plan.models)
         sums, ran, counts = np.zeros((3, len(self._predictors))), np.zeros((3, models)), np.zeros(3)
-        for block in blocks:
+        for block, by_origin in blocks:
             counted = block.verdicts == status.SCORED
             clocks = counted[:, self._pooled].sum(axis=1)
             self._losses.add(block.verdicts)
             sink.put("clocks", block.segments.start, clocks)
-            means = block.sums / _or_nan(clocks)[:, None]
+            means = by_origin / _or_nan(clocks)[:, None]
             sink.put("constellation_mean", block.segments.start, means.astype(np.float32))
             segments += counted.sum(axis=0)
             events += (block.verdicts == status.EVENT).sum(axis=0)
             for k, segment in enumerate(block.segments):  # in turn, so that rounding does not depend on the blocks
                 period = selection if segment < self._selected else between if segment < self._split else holdout
-                sums[period] += block.sums[k]
+                sums[period] += by_origin[k]
                 ran[period] += block.running[k]
                 counts[period] += clocks[k]
+            if block.segments.stop == self.timeline.count:  # while the workers still hold the shares
+                fetch = self.pipeline.turns.site.fetch
+                self._by_clock = [fetch(share.value).by_clock for shares in self._shares for share in shares]
         if not segments.any():
             raise self.nothing_scored()
         if not (counts[selection] and counts[holdout]):
@@ -151,78 +157,38 @@ class SweepRun(Run):
         return totals, ranked
 
     def _statistics(self, segments: np.ndarray) -> dict[str, np.ndarray]:
-        groups = [key for fit, learners in enumerate(self.pipeline.learners) for key in (fit, *learners)]
-        by_clock = np.concatenate([self._by_clock[key] for key in groups], axis=1)
+        by_clock = np.concatenate(self._by_clock, axis=1)[:, self._order]
         total, squares, least, most = np.moveaxis(self.plan.tiling.gather(by_clock[None])[0], 1, 0)
         mean = total / _or_nan(segments)
         variance = np.maximum(squares - total * mean, 0) / _or_nan(segments - 1)
         found = {"mean": mean, "std": np.sqrt(variance), "range": np.where(segments, most - least, np.nan)}
         return {name: values.astype(np.float32) for name, values in found.items()}
 
+    def _deal(self, by_fit: list[list[Learner]]) -> None:
+        """Deal out the learners like cards, so that neighbours, which cost much the same, go to different workers."""
+        plan, turns, predictors = self.plan, self.pipeline.turns, self.settings.predictors
+        users = {len(plan.models) + k for k, own in enumerate(self.settings.weightings) if own.family is Family.OWN}
+        dealt: list[int] = []
+        for fit, learners in enumerate(by_fit):
+            parts: list[Learner | None] = [None, *learners]
+            edges = np.cumsum([0, len(plan.models), *(learner.size for learner in learners)])
+            hands = -(-turns.site.shares(len(parts) * len(by_fit)) // len(by_fit))
+            self._shares.append([])
+            for hand in range(hands):
+                own = [p for k in range(hand, len(parts), hands) for p in range(edges[k], edges[k + 1])]
+                share = Share(plan, self._metric, self._pooled_lanes, parts[hand::hands])
+                name = "scheme " + listing(predictors[p].label for p in [p for p in own if p in users] or own[-1:])
+                self._shares[fit].append(turns.keep(share, name))
+                dealt += [fit * len(predictors) + p for p in own]
+        self._order = np.argsort(dealt)
+
     def _finish(self, block: Fitted) -> _Counted:
-        pipeline, plan = self.pipeline, self.plan
-        verdicts = np.max([status_of(scored.scores) for scored in block.by_fit], axis=0)
-        counted = (verdicts == status.SCORED).astype(np.float64)
-        sums, running = [], []
-        for fit, scored in enumerate(block.by_fit):
-            feedback = pipeline.feedback(block.number, fit, scored)
-            running.append(
-                (np.isfinite(feedback.variance) * (counted * self._pooled_lanes)[:, :, None]).sum(axis=(1, 3))
-            )
-            scores = self._model_scores(scored)
-            with pipeline.turns.take(fit, block.number):
-                count_all(tally := self._tally(fit, len(plan.models), counted), scores)
-            sums.append(tally.by_origin)
-            for learner in pipeline.learners[fit]:
-                with pipeline.turns.take(learner, block.number):
-                    self._count(learner, scored, feedback, tally := self._tally(learner, learner.size, counted))
-                sums.append(tally.by_origin)
-        return _Counted(
-            segments=block.by_fit[0].segments,
-            sums=np.hstack(sums),
-            verdicts=plan.tiling.gather(verdicts),
-            running=np.hstack(running),
-        )
-
-    def _tally(self, group: Hashable, size: int, counted: np.ndarray) -> Tally:
-        if group not in self._by_clock:
-            self._by_clock[group] = zeros(self.plan.tiling.count, size, 4)
-            self._by_clock[group][:, :, LEAST] = np.inf
-        return Tally(
-            counted=counted,
-            by_clock=self._by_clock[group],
-            pooled=self._pooled_lanes,
-            by_origin=np.zeros((len(counted), size)),
-        )
-
-    def _size_of_errors(self, scored: Scored, forecast: np.ndarray) -> np.ndarray:
-        (values,) = measure(self.plan, scored, forecast, [self._metric])
-        return np.abs(values[:, :, -1])
-
-    def _model_scores(self, scored: Scored) -> np.ndarray:
-        """[model, origin, tile, lane]. One that sits out is scored with the mean forecast of those that ran."""
-        if not needs_errors(self.plan, self._metric, MODEL):
-            return np.sqrt(np.moveaxis(scored.scores.products[:, :, -1, self.plan.squares], 2, 0), order="C")
-        assert scored.curves
-        ran = np.isfinite(scored.scores.variance)
-        stand_in = combine(scored, ran / _or_nan(ran.sum(axis=2, keepdims=True)))
-        forecasts = np.where(ran[:, :, :, None], scored.curves.forecasts, stand_in[:, :, None])
-        return np.stack([self._size_of_errors(scored, forecasts[:, :, m]) for m in range(ran.shape[2])])
-
-    def _count(self, learner: Learner, scored: Scored, feedback: Feedback, tally: Tally) -> None:
-        products = scored.scores.products[:, :, -1]
-        by_errors = needs_errors(self.plan, self._metric, SCHEME, by_lead=learner.by_lead)
-        if isinstance(learner, LossLearner) and not by_errors:
-            learner.tally(feedback, products, tally)
-            return
-        weights, scores = room_for_weights(learner.size, feedback), empty(learner.size, *products.shape[:2])
-        forecast = learner.weigh(scored, feedback, weights)
-        for own, out in zip(weights, scores, strict=True):
-            if by_errors:
-                out[...] = self._size_of_errors(scored, combine(scored, own) if forecast is None else forecast)
-            else:
-                combination_rms(products, own, out)
-        count_all(tally, scores)
+        turns, sums = self.pipeline.turns, []
+        compared = turns.site.call(compare, self.plan, self._pooled_lanes, block.by_fit)
+        for fit, (scored, shares) in enumerate(zip(block.by_fit, self._shares, strict=True)):
+            feedback = self.pipeline.feedback(block.number, fit, scored)
+            sums += [turns.take(share, block.number, Share.count, scored, feedback, compared) for share in shares]
+        return turns.site.call(_joined, compared, sums, self._order)
 
 
 def _or_nan(counts: np.ndarray) -> np.ndarray:

@@ -1,17 +1,15 @@
-"""The ordered map of `workers`, over a Dask cluster."""
+"""A Dask cluster as `Workers`: reaching it, checking it, and the ordered map."""
 
 import contextlib
-import functools
 import logging
-import pickle
 import re
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from fastclock._version import __version__
-from fastclock.support import scripts
 from fastclock.support.errors import FastclockError, require
+from fastclock.support.sites import Site
+from fastclock.support.workers import MOST_AHEAD
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,69 +23,14 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
 
+    def site(self, *shared: Any) -> Site:
+        from fastclock.support.remote import RemoteSite  # it needs the dask extra
+
+        return RemoteSite(self._client, shared, patience_seconds=_WORKER_SECONDS)
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
-        client = self._client
-        # As the result of a task, the function travels once, and is made again if its worker dies.
-        shared = client.submit(_Work, *_packed(function), pure=False)
-        ahead = min(2 * sum(client.nthreads().values()) + 1, 64)
-        running: deque[Any] = deque()
-        try:
-            for item in items:
-                running.append(client.submit(_apply, shared, _Parcel(item), pure=False))
-                if len(running) > ahead:
-                    yield self._result(running.popleft())
-            while running:
-                yield self._result(running.popleft())
-        finally:
-            running.clear()  # a future without references is cancelled
-
-    def _result(self, future: Any) -> Any:
-        import distributed
-
-        while True:
-            try:
-                return future.result(timeout=_WORKER_SECONDS).content
-            except TimeoutError:
-                if not self._client.nthreads():
-                    raise FastclockError("the cluster has no workers left; start some and run again") from None
-            except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
-                raise FastclockError(f"the cluster gave up on a block: {error}") from None
-
-
-class _Parcel:
-    """Keeps Dask from looking into tuples and rebuilding them."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _packed(function: Callable[..., Any]) -> tuple[bytes, bytes]:
-    import cloudpickle
-
-    return pickle.dumps(list(scripts.LOADED.values())), cloudpickle.dumps(function)
-
-
-class _Work:
-    """A function with the plug-ins that it may refer to. It stays packed until a worker, even a late one, needs it."""
-
-    def __init__(self, plugins: bytes, function: bytes) -> None:
-        self._plugins, self._function = plugins, function
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Work, (self._plugins, self._function)
-
-    @functools.cached_property
-    def function(self) -> Any:
-        for script in pickle.loads(self._plugins):
-            scripts.run_script(script, again=False)
-        try:
-            return pickle.loads(self._function)
-        except ImportError as error:
-            raise FastclockError(f"a worker lacks what this run needs ({error}); install it on every worker") from None
-
-
-def _apply(work: _Work, item: _Parcel) -> _Parcel:
-    return _Parcel(work.function(item.content))
+        with contextlib.closing(self.site(function)) as site:
+            yield from map(site.fetch, site.ahead((site.call(function, item) for item in items), MOST_AHEAD))
 
 
 @contextlib.contextmanager

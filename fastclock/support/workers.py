@@ -4,12 +4,16 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from fastclock.support.errors import FastclockError
+from fastclock.support.sites import Site
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+MOST_AHEAD = 64
+"""Items under way at once, however large a cluster is."""
 
 
 class Workers(Protocol):
@@ -22,6 +26,9 @@ class Workers(Protocol):
         `items` is consumed on the calling thread, which may therefore read NetCDF.
         """
 
+    def site(self, *shared: Any) -> Site:
+        """For work that is more than a map. `shared` has the constant objects that many of its steps refer to."""
+
 
 class Threads:
     remote = False
@@ -31,6 +38,9 @@ class Threads:
             raise FastclockError(f"threads must be a whole number of at least 1, not {count!r}")
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.count = count or usable or 1
+
+    def site(self, *shared: Any) -> Site:
+        return Site()
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
         if self.count == 1:
