@@ -1,22 +1,39 @@
 """A forecast's errors, lead by lead. Arrays are [origin, tile, lead, lane]."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastclock.engine.plan import MEDIAN, Plan
 from fastclock.methods.metrics import mean_over_leads
 from fastclock_kernels.lanes import WIDTH, empty
-from fastclock_kernels.scoring.errors import remove_medians
+from fastclock_kernels.scoring.errors import Datum, room_for, subtract_truth
+
+_CACHE_BYTES = 256 << 10
 
 
-def errors_of(plan: Plan, forecast: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Without the datum, if the study removes one."""
-    errors: np.ndarray = np.ascontiguousarray(forecast - truth)
-    if plan.datum == MEDIAN:
-        remove_medians(errors, plan.tiling.bounds, empty(plan.tiling.columns.size))
-    elif isinstance(plan.datum, int):
-        tile, lane = divmod(plan.tiling.lanes[plan.datum], WIDTH)
-        errors = errors - errors[:, tile, None, :, lane, None]
-    return errors
+def datum_of(plan: Plan) -> Datum:
+    tiling = plan.tiling
+    if isinstance(plan.datum, int):
+        tile, lane = divmod(int(tiling.lanes[plan.datum]), WIDTH)
+        return Datum(median=False, bounds=np.array([0, tiling.count]), tile=tile, lane=lane)
+    median = plan.datum == MEDIAN
+    return Datum(median=median, bounds=tiling.bounds if median else np.arange(tiling.count + 1), tile=-1, lane=-1)
+
+
+def model_errors(
+    plan: Plan, forecasts: np.ndarray, truth: np.ndarray, variance: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """What weights learn from, a few origins at a time so that it stays in cache. Each step overwrites the last.
+
+    Yields those origins, then errors[origin, tile, model, lead, lane] and their truth, as `subtract_truth` does.
+    """
+    size, datum, room = max(1, _CACHE_BYTES // forecasts[0].nbytes), datum_of(plan), room_for(*truth.shape[1:3])
+    errors, zero = empty(size, *forecasts.shape[1:-1]), empty(size, *truth.shape[1:-1])
+    for first in range(0, len(truth), size):
+        rows, count = slice(first, first + size), min(size, len(truth) - first)
+        subtract_truth(forecasts[rows], truth[rows], variance[rows], datum, room, errors, zero)
+        yield rows, errors[:count], zero[:count]
 
 
 def count_suspicious(forecast: np.ndarray, truth: np.ndarray) -> np.ndarray:

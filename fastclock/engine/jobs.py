@@ -10,7 +10,7 @@ from fastclock.engine.records import Job
 from fastclock_kernels.lanes import WIDTH
 
 # A block should be long beside Python's share of its cost, yet leave memory flat.
-_SAMPLE_BYTES, _RESULT_BYTES = 16 << 20, 6 << 20
+_SAMPLE_BYTES, _RESULT_BYTES, _CURVE_BYTES = 16 << 20, 6 << 20, 24 << 20
 _COARSER = 4
 
 
@@ -19,20 +19,21 @@ def block_size(plan: Plan, schemes: int, *, kept: int, detailed: bool, remote: b
     lanes, models, timeline = plan.tiling.count * WIDTH, len(plan.models), plan.timeline
     marks = len(timeline.marks)
     values = (marks + 2) * plan.pairs + (schemes + 1) * (models + marks)
-    if detailed or plan.is_rescored:
-        values += timeline.horizon * (2 * models + 2 + kept)
-    values += 2 * plan.kept_samples
+    curves = timeline.reach * (models + 1 + kept) * (detailed or plan.is_rescored) + 2 * plan.kept_samples
+    by_curves = max(1, _CURVE_BYTES // (8 * lanes * curves * len(plan.designs))) if curves else timeline.count
     by_results = _RESULT_BYTES // (8 * lanes * values * len(plan.designs))
     size = min(by_results, _SAMPLE_BYTES // (8 * max(lanes, plan.surveyor.system_of_clock.size) * timeline.step))
     # Successive blocks share the longest window, which should not be most of either.
     size = max(size, min(4 * plan.lookback // timeline.step, _COARSER * by_results), 1)
     if in_memory and not remote:  # nothing is read, so only the balance between threads limits a block
-        return max(size, min(2 * size, timeline.count // 32))
-    return size * (_COARSER if remote else 1)
+        size = max(size, min(2 * size, timeline.count // 32))
+    return min(size, by_curves) * (_COARSER if remote else 1)
 
 
 def make_jobs(plan: Plan, size: int, source: ClockSource | None, detailed: Callable[[range], bool]) -> Iterator[Job]:
     """Without a source, the workers read for themselves."""
+    # Once it has freed an array this large, glibc keeps the blocks' memory for the next, rather than fetch new pages.
+    np.empty(_CURVE_BYTES + _RESULT_BYTES, np.uint8)
     held: tuple[range, Samples] | None = None
     timeline = plan.timeline
     for number, first in enumerate(range(0, timeline.count, size)):

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastclock.engine.errors import errors_of
+from fastclock.engine.errors import datum_of
 from fastclock.engine.plan import Plan
 from fastclock.engine.records import Scored
 from fastclock.methods.metrics import Metric
 from fastclock.methods.predictors import MODEL, OUTSIDE
 from fastclock_kernels import status
-from fastclock_kernels.lanes import empty
-from fastclock_kernels.scoring.errors import blend, rms_to_marks
+from fastclock_kernels.lanes import WIDTH, empty
+from fastclock_kernels.scoring.errors import blend, room_for, score_blends
 
 
 class Weighing(NamedTuple):
@@ -50,13 +50,28 @@ def combine(scored: Scored, weights: np.ndarray) -> np.ndarray:
 
 def measure(plan: Plan, scored: Scored, forecast: np.ndarray, metrics: Sequence[Metric]) -> list[np.ndarray]:
     """Each metric of forecast[origin, tile, lead, lane], as [origin, tile, mark, lane]; NaN where unscored."""
-    assert scored.curves
-    errors, marks = errors_of(plan, forecast, scored.curves.truth), plan.timeline.marks
-    rms = empty(*errors.shape[:2], len(marks))
-    rms_to_marks(errors, *plan.marks, rms)
-    unscored = np.isnan(rms) | (scored.scores.statuses > status.EVENT)
+    (origins, tiles, leads), marks = forecast.shape[:3], plan.timeline.marks
+    errors = empty(origins if any(metric.reduce for metric in metrics) else 0, tiles, 1, leads)
+    rms = _rms(
+        plan, scored, np.ascontiguousarray(forecast)[:, :, None], np.ones((1, origins, tiles, 1, WIDTH)), errors
+    )[:, :, 0]
     found = [
-        rms if metric.reduce is None else np.stack([metric.reduce(errors[:, :, :mark]) for mark in marks], axis=2)
+        rms if metric.reduce is None else np.stack([metric.reduce(errors[:, :, 0, :mark]) for mark in marks], axis=2)
         for metric in metrics
     ]
-    return [np.where(unscored, np.nan, values) for values in found]
+    return [np.where(np.isnan(rms), np.nan, values) for values in found]
+
+
+def rms_of_combinations(plan: Plan, scored: Scored, weights: np.ndarray) -> np.ndarray:
+    """[origin, tile, scheme, mark, lane]: what `measure` and `combine` would give for each of weights[scheme]."""
+    assert scored.curves
+    return _rms(plan, scored, scored.curves.forecasts, weights, empty(0, 0, 0, 0))
+
+
+def _rms(plan: Plan, scored: Scored, curves: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    assert scored.curves
+    origins, tiles, _, leads = curves.shape[:4]
+    rms, room = empty(origins, tiles, len(weights), len(plan.timeline.marks)), room_for(tiles, leads)
+    score_blends(curves, weights, scored.curves.truth, datum_of(plan), plan.marks, room, errors, rms)
+    np.copyto(rms, np.nan, where=(scored.scores.statuses > status.EVENT)[:, :, None])
+    return rms

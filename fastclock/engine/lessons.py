@@ -3,25 +3,20 @@
 import numpy as np
 
 from fastclock.clocks.names import system_of
-from fastclock.engine.errors import errors_of
+from fastclock.engine.errors import model_errors
 from fastclock.engine.plan import Plan
 from fastclock.engine.records import Scored
-from fastclock_kernels.lanes import WIDTH, empty
+from fastclock_kernels.lanes import empty
 from fastclock_kernels.learning.by_lead import band_products
 
 
 def band_lessons(plan: Plan, scored: Scored, edges: np.ndarray) -> np.ndarray:
     """[origin, tile, band, pair, lane]: the products between each two edges, after spare rows as in `Scores.lesson`."""
     assert scored.curves
-    forecasts, truth, scores = scored.curves.forecasts, scored.curves.own_truth, scored.scores
-    errors = empty(*forecasts.shape[:-1])
-    for m in range(len(plan.models)):
-        errors[:, :, m] = errors_of(plan, forecasts[:, :, m], truth)
-    if isinstance(plan.datum, int):  # that clock learns from its plain errors
-        tile, lane = divmod(plan.tiling.lanes[plan.datum], WIDTH)
-        errors[:, tile, :, :, lane] = forecasts[:, tile, :, :, lane] - truth[:, tile, None, :, lane]
-    lessons = empty(*scores.lesson.shape[:2], len(edges) - 1, plan.pairs)
-    band_products(errors, scores.variance, edges, empty(len(plan.models)), lessons[-len(errors) :])
+    (forecasts, _, truth), scores = scored.curves, scored.scores
+    lessons, room = empty(*scores.lesson.shape[:2], len(edges) - 1, plan.pairs), empty(len(plan.models))
+    for rows, errors, _ in model_errors(plan, forecasts, truth, scores.variance):
+        band_products(errors, scores.variance[rows], edges, room, lessons[-len(truth) :][rows])
     return lessons
 
 

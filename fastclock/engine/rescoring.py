@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from fastclock.engine.errors import count_suspicious, errors_of
+from fastclock.engine.errors import count_suspicious, datum_of, model_errors
 from fastclock.engine.members import admit
 from fastclock.engine.plan import Plan
 from fastclock.engine.records import Curves, Outcome, Scored
 from fastclock_kernels import status
 from fastclock_kernels.fitting.layout import Design
 from fastclock_kernels.fitting.products import Marks, Scores, rescore
-from fastclock_kernels.lanes import WIDTH
+from fastclock_kernels.scoring.errors import blank
 
 
 def complete(plan: Plan, scored: Scored, design: Design) -> Scored:
     """Score a block anew from its kept forecasts, if need be, once they are all there."""
     assert scored.pending
     scores, (kept, other, detailed) = scored.scores, scored.pending
-    if plan.is_rescored:
+    if any(model.kind.kernel is None or model.is_reserve for model in plan.models):
         admit(plan, kept, scores.variance)
     truth = own = Outcome(values=kept.truth, verdicts=kept.verdicts, clean=kept.clean, stepped=scores.stepped)
     outside = [m for m, model in enumerate(plan.models) if model.is_outside]
+    if other:
+        truth = _in_place_of(own, other)
+    if looked_at := bool(detailed or outside or plan.datum is not None):
+        for outcome in (own, truth) if other else (own,):
+            blank(outcome.values, outcome.verdicts, status.SCORED)
     if plan.is_rescored:
-        spare = not (detailed or other or outside)
-        _rescore(plan, kept.forecasts, truth, design.marks, scores, overwrite=spare)
+        _rescore(plan, kept.forecasts, own, design.marks, scores, overwrite=not (looked_at or other))
     if other:  # the lessons stay those of the fitted product
         scores, lesson = scores._replace(lesson=np.empty_like(scores.lesson), stepped=other.stepped), scores.lesson
-        _rescore(plan, kept.forecasts, truth := _in_place_of(truth, other), plan.marks, scores, overwrite=False)
+        _rescore(plan, kept.forecasts, truth, plan.marks, scores, overwrite=False)
         scores = scores._replace(lesson=lesson)
-    suspicious = {m: count_suspicious(kept.forecasts[:, :, m], _scorable(truth)) for m in outside}
-    curves = None
-    if detailed:
-        values = _scorable(truth)
-        curves = Curves(kept.forecasts, values, _scorable(own) if other else values)
+    suspicious = {m: count_suspicious(kept.forecasts[:, :, m], truth.values) for m in outside}
+    curves = Curves(kept.forecasts, truth.values, own.values) if detailed else None
     return Scored(scored.segments, scores, curves, scored.excuses, suspicious)
 
 
@@ -42,29 +43,22 @@ def _rescore(
     if plan.datum is None:
         rescore(forecasts if overwrite else forecasts.copy(), truth.values, truth.verdicts, truth.clean, marks, scores)
         return
-    values, clean = _scorable(truth), truth.clean
-    errors = np.stack([errors_of(plan, forecasts[:, :, m], values) for m in range(len(plan.models))], axis=2)
-    if isinstance(plan.datum, int):  # its faults are everyone's, and its own weights learn from its plain errors
-        tile, lane = divmod(plan.tiling.lanes[plan.datum], WIDTH)
+    (_, _, tile, lane), clean = datum_of(plan), truth.clean
+    if tile >= 0:  # that clock's faults are everyone's
         clean = np.minimum(clean, clean[:, tile, lane, None, None])
-        errors[:, tile, :, :, lane] = forecasts[:, tile, :, :, lane] - values[:, tile, None, :, lane]
-    # A lead counts where every model that ran has an error.
-    ran = np.isfinite(scores.variance)[:, :, :, None]
-    zero = np.where((np.isnan(errors) & ran).any(axis=2), np.nan, 0.0)
-    rescore(errors, zero, truth.verdicts, clean, marks, scores)
-    if isinstance(plan.datum, int):
+    arrays = scores._replace(lesson=scores.lesson[-len(forecasts) :])
+    for rows, errors, zero in model_errors(plan, forecasts, truth.values, scores.variance):
+        rescore(errors, zero, truth.verdicts[rows], clean[rows], marks, Scores(*[array[rows] for array in arrays]))
+    if tile >= 0:
         own = scores.statuses[:, tile, :, lane]
         own[own <= status.EVENT], scores.products[:, tile, ..., lane] = status.REFERENCE, np.nan
-
-
-def _scorable(truth: Outcome) -> np.ndarray:
-    return np.where((truth.verdicts == status.SCORED)[:, :, None], truth.values, np.nan)
 
 
 def _in_place_of(own: Outcome, other: Outcome) -> Outcome:
     """The fitted product says whether a segment can be forecast. The other says what happened, if it has a past."""
     reference = (other.verdicts == status.REFERENCE) & (own.verdicts == status.SCORED)
     return other._replace(
+        values=other.values.copy(),
         verdicts=np.where(reference, status.REFERENCE, own.verdicts),
         clean=np.where(other.verdicts == status.NO_DATA, own.clean, other.clean),
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastclock.engine.errors import count_suspicious
-from fastclock.engine.judging import Weighing, measure, needs_errors
+from fastclock.engine.judging import Weighing, measure, needs_errors, rms_of_combinations
 from fastclock.engine.records import Fitted, Scored
 from fastclock.engine.timeline import backtest_timeline
 from fastclock.methods.metrics import RMS, Metric
@@ -116,6 +116,11 @@ class StudyRun(Run):
             for p, kind in enumerate(kinds)
         ]
         always = self._keep or any(self._by_errors[: len(self.settings.predictors)])
+        schemes = range(len(self.plan.models), len(self.settings.predictors))
+        self._together = [p for p in schemes if p not in by_lead and self._by_errors[p] == [RMS]]
+        """The schemes whose errors are needed for their RMS alone, which one pass gives for all."""
+        for p in self._together:
+            self._by_errors[p] = []
 
         def detailed(segments: range) -> bool:
             return always or any(outside.any_in(segments) for outside in self._compared.values())
@@ -159,6 +164,10 @@ class StudyRun(Run):
         self._fill(
             by_products, lambda *outs: score_predictors(scores.variance, scores.products, weighing.weights, *outs)
         )
+        if together := self._together:
+            weights = weighing.weights[np.array(together) - len(self.plan.models)]
+            rms = self.plan.tiling.gather(rms_of_combinations(self.plan, scored, weights))
+            arrays[RMS.by_horizon][:, :, together], arrays[RMS.name][:, together] = rms.swapaxes(1, 2), rms[:, :, -1]
         for p, metrics in enumerate(self._by_errors):
             if metrics or self._keep:
                 self._score_errors(scored, self._forecast(scored, weighing, p), p, arrays)

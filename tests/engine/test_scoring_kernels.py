@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from fastclock_kernels.fitting.products import Marks
 from fastclock_kernels.lanes import empty
 from fastclock_kernels.learning.min_variance import best_weights
 from fastclock_kernels.regrouping import regroup, restore_order
 from fastclock_kernels.scoring.combine import combination_rms, score_predictors, store_statuses
-from fastclock_kernels.scoring.errors import blend, remove_medians, rms_to_marks
+from fastclock_kernels.scoring.errors import Datum, blank, blend, room_for, score_blends, subtract_truth
 from tests.naive import arranging, schemes, scores
 
 ORIGINS, TILES, MODELS, LEADS, LANES = 3, 2, 3, 8, 8
@@ -59,22 +60,57 @@ def test_blend(rng):
         np.testing.assert_allclose(found[o, t, :, lane], scores.blend(curves[o, t, ..., lane], weights[o, t, :, lane]))
 
 
+def test_blank(rng):
+    values, codes = noise(rng, ORIGINS, TILES, LEADS), rng.choice([0.0, 5.0], (ORIGINS, TILES, LANES))
+    codes[0] = 5
+    blank(found := values.copy(), codes, 5)
+    np.testing.assert_array_equal(found, np.where(codes[:, :, None] == 5, values, np.nan))
+
+
+@pytest.mark.parametrize("gaps", [0.05, 0.6])
 @pytest.mark.parametrize(("tiles", "leads"), [(1, 8), (2, 21), (3, 5), (5, 16), (16, 9)])
-def test_medians(rng, tiles, leads):
-    errors = noise(rng, 2 * ORIGINS, tiles + 1, leads, gaps=0.6)
-    assert {2, 3, 4} <= set(np.isfinite(errors[:, tiles]).sum(axis=-1).ravel())
-    remove_medians(found := errors.copy(), np.array([0, tiles, tiles + 1]), empty((tiles + 1) * LANES))
-    for o, lead in np.ndindex(2 * ORIGINS, leads):
+def test_errors_without_medians(rng, tiles, leads, gaps):
+    forecasts, truth = noise(rng, 6, tiles + 1, 2, leads), noise(rng, 6, tiles + 1, leads, gaps=gaps)
+    variance = noise(rng, 6, tiles + 1, 2, gaps=gaps / 2)
+    forecasts += 0 * variance[:, :, :, None]
+    errors, datum = forecasts - truth[:, :, None], Datum(True, np.array([0, tiles, tiles + 1]), -1, -1)
+    assert gaps < 0.5 or {0, 2, 3, 4} <= set(np.isfinite(errors[:, tiles]).sum(axis=-1).ravel())
+    found, zero = np.empty_like(forecasts), np.empty_like(truth)
+    subtract_truth(forecasts, truth, variance, datum, room_for(tiles + 1, leads), found, zero)
+    for o, m, lead in np.ndindex(6, 2, leads):
         for own in (slice(0, tiles), slice(tiles, None)):
-            np.testing.assert_allclose(found[o, own, lead], scores.without_median(errors[o, own, lead]))
+            np.testing.assert_allclose(found[o, own, m, lead], scores.without_median(errors[o, own, m, lead]))
+    lacking = (np.isnan(found) & np.isfinite(variance[:, :, :, None])).any(axis=2)
+    np.testing.assert_array_equal(zero, np.where(lacking, np.nan, 0))
 
 
-def test_rms_of_errors(rng):
-    errors, marks = noise(rng, ORIGINS, TILES, LEADS, gaps=0.25), [1, 3, 8]
-    assert {5, 6} <= set(np.isfinite(errors).sum(axis=2).ravel())  # six of eight are just enough
-    rms_to_marks(errors, np.array(marks), 0.75 * np.array(marks), found := empty(ORIGINS, TILES, 3))
+def test_errors_against_a_clock_which_keeps_its_own(rng):
+    forecasts, truth = noise(rng, ORIGINS, TILES, MODELS, LEADS), noise(rng, ORIGINS, TILES, LEADS, gaps=0.2)
+    found, datum = np.empty_like(forecasts), Datum(False, np.array([0, TILES]), 1, 5)
+    subtract_truth(forecasts, truth, shares(rng), datum, room_for(TILES, LEADS), found, np.empty_like(truth))
+    errors = forecasts - truth[:, :, None]
     for o, t, lane in SEGMENTS:
-        np.testing.assert_allclose(found[o, t, :, lane], [scores.rms(errors[o, t, :mark, lane]) for mark in marks])
+        theirs = 0 if (t, lane) == (1, 5) else errors[o, 1, ..., 5]
+        np.testing.assert_allclose(found[o, t, ..., lane], errors[o, t, ..., lane] - theirs)
+
+
+@pytest.mark.parametrize("median", [False, True])
+def test_scores_of_blends(rng, median):
+    curves, truth = noise(rng, ORIGINS, TILES, MODELS, LEADS), noise(rng, ORIGINS, TILES, LEADS, gaps=0.25)
+    assert {5, 6} <= set(np.isfinite(truth).sum(axis=2).ravel())  # six of eight are just enough
+    weights, ends = np.stack([shares(rng), shares(rng)]), np.array([1, 3, 8])
+    curves[1, :, 0], weights[:, 1, :, 0] = np.nan, 0
+    errors, rms = empty(ORIGINS, TILES, 2, LEADS), empty(ORIGINS, TILES, 2, 3)
+    datum, room = Datum(median, np.array([0, TILES]), -1, -1), room_for(TILES, LEADS)
+    score_blends(curves, weights, truth, datum, Marks(ends, 0.75 * ends), room, errors, rms)
+    for s, o in np.ndindex(2, ORIGINS):
+        clocks = list(np.ndindex(TILES, LANES))
+        own = [scores.blend(curves[o, t, ..., k], weights[s, o, t, :, k]) - truth[o, t, :, k] for t, k in clocks]
+        for (t, k), expected in zip(
+            clocks, np.apply_along_axis(scores.without_median, 0, own) if median else own, strict=True
+        ):
+            np.testing.assert_allclose(errors[o, t, s, :, k], expected, atol=1e-12)
+            np.testing.assert_allclose(rms[o, t, s, :, k], [scores.rms(expected[:end]) for end in ends], atol=1e-12)
 
 
 def test_rms_from_products(rng):
