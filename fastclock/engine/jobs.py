@@ -19,7 +19,7 @@ def block_size(plan: Plan, schemes: int, *, kept: int, detailed: bool, remote: b
     lanes, models, timeline = plan.tiling.count * WIDTH, len(plan.models), plan.timeline
     marks = len(timeline.marks)
     values = (marks + 2) * plan.pairs + (schemes + 1) * (models + marks)
-    curves = timeline.reach * (models + 1 + kept) * (detailed or plan.is_rescored) + 2 * plan.kept_samples
+    curves = timeline.reach * (models + 1 + kept) * (detailed or plan.is_rescored) + plan.kept_samples
     by_curves = max(1, _CURVE_BYTES // (8 * lanes * curves * len(plan.designs))) if curves else timeline.count
     by_results = _RESULT_BYTES // (8 * lanes * values * len(plan.designs))
     size = min(by_results, _SAMPLE_BYTES // (8 * max(lanes, plan.surveyor.system_of_clock.size) * timeline.step))

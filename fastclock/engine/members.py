@@ -3,36 +3,47 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastclock.clocks.vehicles import OUTAGE
+from fastclock.engine.own_schemes import as_numbers
 from fastclock.engine.plan import Plan
 from fastclock.methods.model_tables import ridge_stride
 from fastclock.methods.models import Model
 from fastclock.support.errors import FastclockError
 from fastclock.support.times import DAY
-from fastclock_kernels import status
 from fastclock_kernels.fitting.layout import Design, Kept
-from fastclock_kernels.lanes import empty, zeros
+from fastclock_kernels.lanes import WIDTH, empty, zeros
 from fastclock_kernels.learning import ridge
-from fastclock_kernels.learning.losses import LEAST_LOSS
 
 _KNOTS = 24
 
 
-def windows_of(design: Design, kept: Kept, m: int) -> np.ndarray:
-    """[origin, tile, sample, lane]: model m's screened windows, all NaN where it cannot run."""
+class Windows(NamedTuple):
+    """One model's screened windows, all NaN where it cannot run."""
+
+    kept: np.ndarray
+    """`Kept.windows`, in which they are the samples from `start` up to `stop`."""
+    start: int
+    stop: int
+
+    @property
+    def values(self) -> np.ndarray:
+        """[origin, tile, sample, lane]"""
+        return self.kept[:, :, self.start : self.stop]
+
+
+def windows_of(design: Design, kept: Kept, m: int) -> Windows:
     entry = design.models[m]
-    return kept.windows[:, :, entry["kept"] : entry["kept"] + design.windows[entry["window"]]]
+    return Windows(kept.windows, int(entry["kept"]), int(entry["kept"] + design.windows[entry["window"]]))
 
 
-def _numbers(label: str, result: Any) -> np.ndarray:
-    try:
-        return np.asarray(result, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise FastclockError(f"model {label} returned a {type(result).__name__} that is no array of numbers") from None
+def _numbers_from(label: str, result: Any) -> np.ndarray:
+    if (numbers := as_numbers(result)) is None:
+        raise FastclockError(f"model {label} returned a {type(result).__name__} that is no array of numbers")
+    return numbers
 
 
 def run_clock_by_clock(plan: Plan, design: Design, kept: Kept, variance: np.ndarray) -> dict[int, str]:
@@ -41,7 +52,7 @@ def run_clock_by_clock(plan: Plan, design: Design, kept: Kept, variance: np.ndar
     for m, model in enumerate(plan.models):
         if model.function is None or model.kind.in_order:
             continue
-        windows = windows_of(design, kept, m)
+        windows = windows_of(design, kept, m).values
         length = windows.shape[2]
         for origin, tile, lane in zip(*np.isfinite(windows).any(axis=2).nonzero(), strict=True):
             window = windows[origin, tile, :, lane]
@@ -49,7 +60,7 @@ def run_clock_by_clock(plan: Plan, design: Design, kept: Kept, variance: np.ndar
             if result is None:
                 excuses[m] = "it returned None"
                 continue
-            curve = _numbers(model.label, result)
+            curve = _numbers_from(model.label, result)
             if curve.shape != (length + reach,):
                 raise FastclockError(
                     f"model {model.label} returned an array of shape {curve.shape}; it must return "
@@ -64,34 +75,12 @@ def run_clock_by_clock(plan: Plan, design: Design, kept: Kept, variance: np.ndar
     return excuses
 
 
-def admit(plan: Plan, kept: Kept, variance: np.ndarray) -> None:
-    """Let the members whose whole forecast is in `kept.forecasts` run, and the reserves only if no other does.
-
-    One without fit residuals takes the geometric mean of the variances of those that have some.
-    """
-    logs = np.log(np.maximum(variance, LEAST_LOSS))
-    fitted = np.isfinite(logs)
-    neutral = np.exp(np.sum(logs, axis=2, where=fitted) / np.maximum(fitted.sum(axis=2), 1))
-    for m, model in enumerate(plan.models):
-        if model.kind.kernel is None:
-            forecast = kept.forecasts[:, :, m]
-            squares = np.einsum("otkl,otkl->otl", forecast, forecast)  # NaN or infinite if any value is
-            whole = (squares < 1e60) & (kept.verdicts != status.NO_DATA)
-            forecast.swapaxes(2, 3)[~whole] = np.nan
-            variance[:, :, m] = np.where(whole, np.where(fitted[:, :, m], variance[:, :, m], neutral), np.nan)
-    if any(reserves := [model.is_reserve for model in plan.models]):
-        needless = np.isfinite(variance[:, :, np.logical_not(reserves)]).any(axis=2)
-        for m in np.flatnonzero(reserves).tolist():
-            np.copyto(variance[:, :, m], np.nan, where=needless)
-            kept.forecasts[:, :, m].swapaxes(2, 3)[needless] = np.nan
-
-
 class InOrder(ABC):
     """A model with a state, which must see the blocks in order."""
 
     @abstractmethod
-    def forecast(self, segments: range, windows: np.ndarray) -> np.ndarray:
-        """[origin, tile, lead, lane] from the cutoff on, given windows[origin, tile, sample, lane]."""
+    def forecast(self, segments: range, windows: Windows) -> np.ndarray:
+        """[origin, tile, lead, lane] from the cutoff on."""
 
 
 @dataclass(frozen=True)
@@ -114,9 +103,9 @@ class _BatchModel(InOrder):
         assert model.function
         self._label, self._plan, self._call = model.label, plan, model.function()
 
-    def forecast(self, segments: range, windows: np.ndarray) -> np.ndarray:
+    def forecast(self, segments: range, windows: Windows) -> np.ndarray:
         timeline, tiling, names = self._plan.timeline, self._plan.tiling, tuple(self._plan.names)
-        by_clock = np.ascontiguousarray(tiling.gather(windows).swapaxes(1, 2))
+        by_clock = np.ascontiguousarray(tiling.gather(windows.values).swapaxes(1, 2))
         groups = tiling.groups(timeline.epochs(timeline.cutoffs(segments)))[:, tiling.lanes // tiling.columns.shape[1]]
         periods = np.array([period or "NaT" for period in tiling.periods], "m8[ns]")[groups]
         out, shape = empty(len(segments), tiling.count, timeline.reach), (len(names), timeline.reach)
@@ -133,7 +122,7 @@ class _BatchModel(InOrder):
             if not usable.any() or (result := self._call(batch)) is None:
                 out[k] = np.nan
                 continue
-            if (result := _numbers(self._label, result)).shape != shape:
+            if (result := _numbers_from(self._label, result)).shape != shape:
                 raise FastclockError(
                     f"model {self._label} returned an array of shape {result.shape}; it must return "
                     f"[clock, horizon], here {shape}, with NaN to sit out"
@@ -153,21 +142,21 @@ class _Ridge(InOrder):
         trend = options["trend"] / point if options["trend"] else max(4.0 * horizon, 24.0)
         every = max(1, horizon // _KNOTS)
         spans = [*np.geomspace(1, 3 * trend, 8), trend]
-        wave_fades = np.exp(-1 / (np.array([1, 5]) * day))
-        turns = np.zeros((len(plan.tiling.periods), wave_fades.size, options["harmonics"], 2))
+        turns = np.zeros((len(plan.tiling.periods), options["harmonics"], 2))
         for group, period in enumerate(options["period"] or own for own in plan.tiling.periods):
             for k in range(1, options["harmonics"] + 1):
                 if 2 * k * point < period:
                     angle = 2 * math.pi * k * point / period
-                    turns[group, :, k - 1] = np.outer(wave_fades, [math.cos(angle), math.sin(angle)])
+                    turns[group, k - 1] = math.cos(angle), math.sin(angle)
         self._how = ridge.Settings(
+            places=np.column_stack(np.divmod(np.sort(plan.tiling.lanes), WIDTH)),
             stride=stride,
             fresh=timeline.step // stride,
             every=every,
             knots=np.unique([1, *np.ceil(np.linspace(0, horizon, _KNOTS + 1)[1:])]).astype(np.int64),
             fades=np.exp(-1 / np.array(spans)),
-            turns=np.ascontiguousarray(turns[:, :, turns.any(axis=(0, 1, 3))]),
-            wave_fades=wave_fades,
+            turns=np.ascontiguousarray(turns[:, turns.any(axis=(0, 2))]),
+            wave_fades=np.exp(-1 / (np.array([1, 5]) * day)),
             memory=math.exp(-every / (options["memory"] * horizon)),
             penalty=options["penalty"] * horizon / every,
             clip=3.0,
@@ -176,16 +165,19 @@ class _Ridge(InOrder):
             vague=(trend / 16) ** 2 if options["drift"] else math.inf,
             outage=max(math.ceil(OUTAGE / point), 12),
         )
-        self._state, self._room = ridge.arrays_for(self._how, plan.tiling.count)
+        design = plan.designs[0]  # its window is the same in all
+        length = int(design.windows[design.models[plan.models.index(model)]["window"]])
+        self._state, self._room = ridge.arrays_for(self._how, length, timeline.reach)
 
-    def forecast(self, segments: range, windows: np.ndarray) -> np.ndarray:
+    def forecast(self, segments: range, windows: Windows) -> np.ndarray:
         timeline, tiling, vehicles = self._plan.timeline, self._plan.tiling, self._plan.vehicles
         cutoffs, resets = timeline.cutoffs(segments), zeros(len(segments), tiling.count)
         if vehicles:
             resets = tiling.spread(vehicles.reach(cutoffs)[0] < timeline.step, 0)
         out, groups = empty(len(segments), tiling.count, timeline.reach), tiling.groups(timeline.epochs(cutoffs))
-        windows = np.ascontiguousarray(windows)
-        ridge.forecast_by_ridge(windows, groups, resets, segments.start, self._how, self._state, self._room, out)
+        ridge.forecast_by_ridge(
+            windows.kept, windows.stop, groups, resets, segments.start, self._how, self._state, self._room, out
+        )
         return out
 
 

@@ -27,7 +27,7 @@ class OwnScheme:
         if not (ran := np.isfinite(variance)).any():
             return np.full(ran.shape, np.nan)
         given = self._own.weights(variance.copy())
-        if (weights := _numbers(given)) is None or weights.shape not in (ran.shape, ran.shape[1:]):
+        if (weights := as_numbers(given)) is None or weights.shape not in (ran.shape, ran.shape[1:]):
             what = repr(given) if weights is None else f"an array of shape {weights.shape}"
             raise FastclockError(
                 f"scheme {self._label} returned {what}; it must return [clock, model], here {ran.shape}"
@@ -68,13 +68,14 @@ class _EachClock:
         out = np.zeros(variance.shape)
         for clock in np.flatnonzero(np.isfinite(variance).any(axis=1)):
             given = self._schemes[clock].weights(variance[clock].copy())
-            if (weights := _numbers(given)) is None or weights.shape != (self._models,):
+            if (weights := as_numbers(given)) is None or weights.shape != (self._models,):
                 raise self._refusal(given)
             out[clock] = weights
         return out
 
 
-def _numbers(given: Any) -> np.ndarray | None:
+def as_numbers(given: Any) -> np.ndarray | None:
+    """What a user's model or scheme returned, or None if that is no array of numbers."""
     try:
         return None if given is None else np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):

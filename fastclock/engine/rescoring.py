@@ -3,12 +3,13 @@
 import numpy as np
 
 from fastclock.engine.errors import count_suspicious, datum_of, model_errors
-from fastclock.engine.members import admit
 from fastclock.engine.plan import Plan
 from fastclock.engine.records import Curves, Outcome, Scored
 from fastclock_kernels import status
 from fastclock_kernels.fitting.layout import Design
 from fastclock_kernels.fitting.products import Marks, Scores, rescore
+from fastclock_kernels.learning.losses import LEAST_LOSS
+from fastclock_kernels.scoring.admission import admit_members
 from fastclock_kernels.scoring.errors import blank
 
 
@@ -16,8 +17,9 @@ def complete(plan: Plan, scored: Scored, design: Design) -> Scored:
     """Score a block anew from its kept forecasts, if need be, once they are all there."""
     assert scored.pending
     scores, (kept, other, detailed) = scored.scores, scored.pending
-    if any(model.kind.kernel is None or model.is_reserve for model in plan.models):
-        admit(plan, kept, scores.variance)
+    late, reserves = [model.kind.kernel is None for model in plan.models], [model.is_reserve for model in plan.models]
+    if any(late) or any(reserves):
+        admit_members(kept.forecasts, kept.verdicts, np.array(late), np.array(reserves), LEAST_LOSS, scores.variance)
     truth = own = Outcome(values=kept.truth, verdicts=kept.verdicts, clean=kept.clean, stepped=scores.stepped)
     outside = [m for m, model in enumerate(plan.models) if model.is_outside]
     if other:

@@ -19,6 +19,7 @@ PERIOD = 11.966 * 4
 def test_ridge_matches_naive_twin(step, harmonics):
     """A step's trials make less than one batch, or several."""
     data = samples.clocks(9, 5, clock="rubidium")
+    data = data.assign_coords(satellite=["G01", "E01", "R01", *(f"G0{k}" for k in range(2, 8))])  # in three tiles
     data.bias[[50, 131, 203, 260, 300], 8] = np.nan
     spec = f"ridge:trend=24h,harmonics={harmonics},memory=10,penalty=1"
     span = f"{15 * step}min"

@@ -7,6 +7,7 @@ from fastclock_kernels.fitting.products import Marks
 from fastclock_kernels.lanes import empty
 from fastclock_kernels.learning.min_variance import best_weights
 from fastclock_kernels.regrouping import regroup, restore_order
+from fastclock_kernels.scoring.admission import admit_members
 from fastclock_kernels.scoring.combine import combination_rms, score_predictors, store_statuses
 from fastclock_kernels.scoring.errors import Datum, blank, blend, room_for, score_blends, subtract_truth
 from tests.naive import arranging, schemes, scores
@@ -65,6 +66,21 @@ def test_blank(rng):
     codes[0] = 5
     blank(found := values.copy(), codes, 5)
     np.testing.assert_array_equal(found, np.where(codes[:, :, None] == 5, values, np.nan))
+
+
+def test_admission(rng):
+    forecasts, variance = noise(rng, 9, TILES, 4, LEADS, gaps=0.1), noise(rng, 9, TILES, 4, gaps=0.6) ** 2
+    forecasts[0, 0, 1, 3] = np.inf
+    verdicts = rng.choice([0.0, 5.0], (9, TILES, LANES), p=[0.8, 0.2])
+    late, reserves = np.array([False, True, True, False]), np.array([False, False, False, True])
+    admit_members(curves := forecasts.copy(), verdicts, late, reserves, 0.01, found := variance.copy())
+    assert np.isfinite(found).any(axis=(0, 1, 3)).all()
+    for o, t, lane in np.ndindex(verdicts.shape):
+        own = forecasts[o, t, ..., lane]
+        expected = scores.admitted(own, variance[o, t, :, lane], verdicts[o, t, lane] != 5, late, reserves, 0.01)
+        np.testing.assert_allclose(found[o, t, :, lane], expected)
+        np.testing.assert_array_equal(curves[o, t, ..., lane][np.isfinite(expected)], own[np.isfinite(expected)])
+        assert np.isnan(curves[o, t, ..., lane][np.isnan(expected) & late]).all()
 
 
 @pytest.mark.parametrize("gaps", [0.05, 0.6])

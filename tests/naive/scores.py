@@ -8,6 +8,17 @@ def blend(curves, weights):
     return sum(weight * curve for weight, curve in zip(weights, curves, strict=True) if weight != 0)
 
 
+def admitted(curves, variances, has_data, late, reserves, least):
+    """The variances of the models that run, from curves[model, lead]; NaN for the others."""
+    fitted = [max(variance, least) for variance in variances if np.isfinite(variance)]
+    neutral = np.prod(fitted) ** (1 / len(fitted)) if fitted else 1.0
+    out = np.where(late & np.isnan(variances), neutral, variances)
+    out[late & ~(has_data & np.isfinite(curves).all(axis=1))] = np.nan
+    if np.isfinite(out[~reserves]).any():
+        out[reserves] = np.nan
+    return out
+
+
 def without_median(errors):
     """errors[clock] of one system at one epoch."""
     present = errors[np.isfinite(errors)]

@@ -5,6 +5,8 @@ the **baseline** continues a line fitted to d with fading weights. The **feature
 means of d less the line, and fading harmonics of d less the line. Every `every` points a trial forecast starts; when
 its horizon has passed, its features f and the baseline's errors y at the knots are added to G = sum w f f' and
 b = sum w f y', which fade too. The forecast is the baseline plus f' (G + penalty diag(G) / n)^-1 b.
+
+That is much work for few samples, so it pays to move the clocks into full tiles of the regression's own.
 """
 
 from typing import NamedTuple
@@ -12,7 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.jit import kernel, part, stage
-from fastclock_kernels.lanes import Mask, Vector, bits, fma, known, load, smaller, splat, store, where, zeros
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Mask,
+    Vector,
+    bits,
+    fma,
+    known,
+    load,
+    prefetch,
+    smaller,
+    splat,
+    store,
+    where,
+    zeros,
+)
 from fastclock_kernels.learning.blocks import SIDE, add_products, solve_large
 
 FEWEST_TRIALS = 4.0
@@ -29,6 +45,8 @@ _START, _RATE, _SLOPE, _TRIAL_SLOTS = range(4)
 
 
 class Settings(NamedTuple):
+    places: np.ndarray
+    """[clock, (tile, lane)] in the windows and the forecasts. In the state, clocks simply follow one another."""
     stride: int
     fresh: int
     """The points that each window adds; those before them overlap the last window."""
@@ -38,8 +56,9 @@ class Settings(NamedTuple):
     fades: np.ndarray
     """Of the means; the last is the baseline's."""
     turns: np.ndarray
-    """[group, wave fade, harmonic, (cos, sin)]: what one point does to a harmonic, its fading included."""
+    """[group, harmonic, (cos, sin)]: what one point does to a harmonic; zeros if the group lacks it."""
     wave_fades: np.ndarray
+    """Each harmonic is followed with each of these."""
     memory: float
     """The fading of G and b from one trial to the next."""
     penalty: float
@@ -75,6 +94,13 @@ class State(NamedTuple):
 class Room(NamedTuple):
     """Working arrays, [..., lane]."""
 
+    points: np.ndarray
+    """[age]: the window, from its end."""
+    turns: np.ndarray
+    """[harmonic, (cos, sin)]"""
+    reset: np.ndarray
+    curve: np.ndarray
+    """[lead]"""
     ended: np.ndarray
     """[feature or knot, trial]: f and y of the trials that are not yet in the sums."""
     weights: np.ndarray
@@ -85,8 +111,10 @@ class Room(NamedTuple):
     solution: np.ndarray
 
 
-def arrays_for(how: Settings, tiles: int) -> tuple[State, Room]:
-    horizon, (_, fades, harmonics, _) = int(how.knots[-1]), how.turns.shape
+def arrays_for(how: Settings, length: int, reach: int) -> tuple[State, Room]:
+    """For windows and forecasts of those numbers of samples."""
+    tiles, horizon = -(-len(how.places) // WIDTH), int(how.knots[-1])
+    fades, harmonics = how.wave_fades.size, how.turns.shape[1]
     size = how.fades.size + 2 * fades * harmonics
     wide, knots = (-(-count // SIDE) * SIDE for count in (size, how.knots.size))
     state = State(
@@ -98,6 +126,10 @@ def arrays_for(how: Settings, tiles: int) -> tuple[State, Room]:
         sums=zeros(tiles, wide + knots, wide),
     )
     return state, Room(
+        points=zeros((length - 1) // how.stride + 1),
+        turns=zeros(harmonics, 2),
+        reset=zeros(1),
+        curve=zeros(reach),
         ended=zeros(wide + knots, _BATCH),
         weights=zeros(_BATCH, 2),
         panel=zeros(max(_BATCH, wide), SIDE),
@@ -154,10 +186,10 @@ def _turn(fades: np.ndarray, turns: np.ndarray, waves: np.ndarray, residual: Vec
     one, residual = where(known(residual), 1.0, 0.0), where(known(residual), residual, 0.0)
     for w in range(fades.size):
         store(fma(fades[w], load(waves, w, 0), one), waves, w, 0)
-        for k in range(turns.shape[1]):
-            cos, sin = turns[w, k, 0], turns[w, k, 1]
+        for k in range(turns.shape[0]):
+            cos, sin = fades[w] * load(turns, k, 0), fades[w] * load(turns, k, 1)
             real, imaginary = load(waves, w, 2 * k + 1), load(waves, w, 2 * k + 2)
-            store(fma(cos, real, fma(-sin, imaginary, residual if sin != 0 else splat(0.0))), waves, w, 2 * k + 1)
+            store(fma(cos, real, where(sin == 0.0, 0.0, residual - sin * imaginary)), waves, w, 2 * k + 1)
             store(fma(sin, real, cos * imaginary), waves, w, 2 * k + 2)
 
 
@@ -201,10 +233,11 @@ def _end_trial(
     how: Settings, scalars: np.ndarray, phases: np.ndarray, trial: np.ndarray, began: int, place: int, room: Room
 ) -> None:
     """Put in `place` of the batch the trial that began at point number `began`; its last knot is the present point."""
-    start, rate, slope, square = load(trial, _START), load(trial, _RATE), 0.5 * load(trial, _SLOPE), splat(0.0)
+    start, slope, square = load(trial, _START), 0.5 * load(trial, _SLOPE), splat(0.0)
+    rate = load(trial, _RATE) + slope
     for k in range(how.knots.size):
         lead = splat(how.knots[k])
-        baseline = fma(lead, fma(lead + 1.0, slope, rate), start)
+        baseline = fma(lead, fma(lead, slope, rate), start)
         error = load(phases, (began + how.knots[k]) & (phases.shape[0] - 1)) - baseline
         store(where(known(error), error, 0.0), room.ended, room.matrix.shape[0] + k, place)
         square = fma(error, error, square)
@@ -262,9 +295,38 @@ def _forecast(
         before, start = after, stop
 
 
+@stage
+def _gather(
+    how: Settings,
+    places: np.ndarray,
+    windows: np.ndarray,
+    stop: int,
+    groups: np.ndarray,
+    resets: np.ndarray,
+    room: Room,
+) -> None:
+    """Bring one origin's points, periods and resets of the clocks at `places` into the room; the last one pads it."""
+    for lane in range(WIDTH):
+        tile, theirs = places[min(lane, len(places) - 1)]
+        room.reset[0, lane] = resets[tile, theirs]
+        for k in range(room.turns.shape[0]):
+            room.turns[k, 0, lane], room.turns[k, 1, lane] = how.turns[groups[tile], k]
+        for age in range(room.points.shape[0]):
+            room.points[age, lane] = windows[np.uint64(tile), np.uint64(stop - 1 - age * how.stride), np.uint64(theirs)]
+
+
+@stage
+def _scatter(curve: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    for lane in range(len(places)):
+        tile, theirs = np.uint64(places[lane, 0]), np.uint64(places[lane, 1])
+        for k in range(curve.shape[0]):
+            out[tile, k, theirs] = curve[k, lane]
+
+
 @kernel
 def forecast_by_ridge(
     windows: np.ndarray,
+    stop: int,
     groups: np.ndarray,
     resets: np.ndarray,
     first: int,
@@ -273,30 +335,35 @@ def forecast_by_ridge(
     room: Room,
     out: np.ndarray,
 ) -> None:
-    """Fill out[origin, tile, lead, lane] from windows[origin, tile, sample, lane]; NaN where it sits out.
+    """Fill out[origin, tile, lead, lane] of each clock from windows[origin, tile, :stop, lane]; NaN where it sits out.
 
     The block starts at segment number `first`. groups[origin, tile] picks the period, and resets[origin, tile, lane]
     is 1 where a clock starts anew. A batch never outlasts an origin, so the blocks do not change any rounding.
     """
-    length, horizon, every = windows.shape[2], how.knots[-1], how.every
-    points = (length - 1) // how.stride + 1
-    for tile in range(windows.shape[1]):
+    points, horizon, every = room.points.shape[0], how.knots[-1], how.every
+    for tile in range(state.sums.shape[0]):
+        places = how.places[tile * WIDTH : (tile + 1) * WIDTH]
         scalars, phases, trials = state.scalars[tile, 0], state.phases[tile, 0], state.trials[tile]
         means, waves, sums, point = state.means[tile], state.waves[tile], state.sums[tile], first * how.fresh
         # The numbers of the next trials to start and to end. Trial n starts at point n x `every`.
         starting, ending = -(-point // every), max(0, -((horizon - point) // every))
         for origin in range(windows.shape[0]):
-            anew = (load(resets, origin, tile) > 0.0) | (load(scalars, _SILENCE) > how.outage)
+            _gather(how, places, windows[origin], stop, groups[origin], resets[origin], room)
+            anew = (load(room.reset, 0) > 0.0) | (load(scalars, _SILENCE) > how.outage)
             if bits(anew):
                 _start_anew(state, tile, anew)
             # Each window has a level of its own, so only differences within it count.
             previous = last = splat(np.nan)
             line, count = Line(rate=last, slope=last), 0
             for age in range(points - 1, -1, -1):
-                value = load(windows, origin, tile, length - 1 - age * how.stride)
+                value = load(room.points, age)
+                for own in (places[0, 0], places[-1, 0]):
+                    prefetch(windows, origin + 1, own, stop - 1 - age * how.stride)
+                    for k in range(age * how.stride, (age + 1) * how.stride):
+                        prefetch(out, origin, own, k)
                 if age < how.fresh:
                     line = _observe(how, scalars, means, value - previous)
-                    _turn(how.wave_fades, how.turns[groups[origin, tile]], waves, value - previous - line.rate)
+                    _turn(how.wave_fades, room.turns, waves, value - previous - line.rate)
                     phase = _advance(scalars, phases, point, known(value), value - last, line)
                     if point == ending * every + horizon:
                         _end_trial(how, scalars, phases, trials[ending % len(trials)], point - horizon, count, room)
@@ -311,4 +378,5 @@ def forecast_by_ridge(
                     point += 1
                 previous, last = value, where(known(value), value, last)
             _features(means, waves, line, room.features)
-            _forecast(how, sums, load(scalars, _TRIALS), previous, line, room, out[origin, tile])
+            _forecast(how, sums, load(scalars, _TRIALS), previous, line, room, room.curve)
+            _scatter(room.curve, places, out[origin])
