@@ -31,6 +31,7 @@ class FileSink:
 
     def __init__(self, file: File) -> None:
         self._file = file
+        self._waiting: dict[str, tuple[range, list[np.ndarray]]] = {}
 
     def start(self, header: Header) -> None:
         file, self._header = self._file, header
@@ -72,6 +73,24 @@ class FileSink:
         return np.empty((len(rows), *self._header.shape(name)[1:]), self._header.variables[name].dtype)
 
     def put(self, name: str, first: int, values: np.ndarray) -> None:
+        """Successive rows wait until they fill a few chunks: a write takes about as long, however small."""
+        if name in self._waiting and self._waiting[name][0].stop != first:
+            self._flush(name)
+        rows, parts = self._waiting.get(name, (range(first, first), []))
+        rows = range(rows.start, first + len(values))
+        is_enough = len(rows) * values[:1].nbytes >= 2 * _CHUNK_BYTES
+        parts.append(values if is_enough else values.copy())
+        self._waiting[name] = rows, parts
+        if is_enough:
+            self._flush(name)
+
+    def finish(self) -> None:
+        for name in list(self._waiting):
+            self._flush(name)
+
+    def _flush(self, name: str) -> None:
+        rows, parts = self._waiting.pop(name)
+        first, values = rows.start, np.concatenate(parts) if len(parts) > 1 else parts[0]
         if values.dtype.kind != "f":
             self._write(name, first, values)
             return
@@ -101,7 +120,8 @@ class FileSink:
 @contextlib.contextmanager
 def file_sink(path: Path) -> Iterator[FileSink]:
     with writing(path) as file:
-        yield FileSink(file)
+        yield (sink := FileSink(file))
+        sink.finish()
 
 
 class _Stored:

@@ -17,6 +17,7 @@ import xarray as xr
 import fastclock
 from fastclock import FastclockError, open_study, write_study
 from fastclock.results import lazy_files
+from fastclock.results.files import file_sink, open_results
 from tests import samples
 
 
@@ -79,6 +80,17 @@ def test_streamed_file_equals_the_study_in_memory(files, tmp_path):
         "--keep-forecasts",
     )
     xr.testing.assert_equal(open_study(tmp_path / "s.nc"), files[1]["study"])
+
+
+def test_a_file_takes_rows_in_any_order_from_an_array_that_is_used_again(files, tmp_path):
+    with open_results(files[0] / "study.nc") as study, file_sink(tmp_path / "copy.nc") as sink:
+        sink.start(study.header)
+        for name, data in study.data.items():
+            values, room = data[:], sink.room(name, range(1))
+            for row in np.roll(np.arange(len(values)), 3):
+                room[0] = values[row]
+                sink.put(name, row, room)
+    xr.testing.assert_equal(open_study(tmp_path / "copy.nc"), open_study(files[0] / "study.nc"))
 
 
 def test_selections_and_own_variables_are_written(files, tmp_path):
