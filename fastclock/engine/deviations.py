@@ -122,9 +122,10 @@ class _Tile:
         for block in blocks:
             first, size = block.rows.start, -(-len(block.rows) // RUN) * RUN
             broken = np.zeros((len(self._clocks), size), bool)
-            rows, clocks = block.breaks.T
-            own = (clocks >= self._clocks.start) & (clocks < self._clocks.stop)
-            broken[clocks[own] - self._clocks.start, rows[own]] = True
+            if block.breaks.size:
+                rows, clocks = block.breaks.T
+                own = (clocks >= self._clocks.start) & (clocks < self._clocks.stop)
+                broken[clocks[own] - self._clocks.start, rows[own]] = True
             add_block(self._values(block, size), broken, first, self._limits, ring, self._factors, self.totals)
         self._ring = ring if blocks[-1].rows.stop < self._rows else None
 
