@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, codegen, compiler, cpu, event, types
+from numba.core import cgutils, codegen, compiler, config, cpu, event, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
@@ -25,6 +25,13 @@ _STORED = {
     types.float32: (_FLOATS, "f32"),
     types.int8: (ir.VectorType(ir.IntType(8), WIDTH), "i8"),
 }
+
+
+def registers() -> int:
+    """How many vectors fit in the registers of the processor that numba compiles for."""
+    chosen = config.CPU_FEATURES  # type: ignore[attr-defined]
+    host = getattr(codegen, "get_host_cpu_features", str)
+    return 32 if "+avx512f" in (host() if chosen is None else chosen) else 8
 
 
 def known_options(**options: bool) -> dict[str, Any]:

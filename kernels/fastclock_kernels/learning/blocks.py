@@ -1,11 +1,15 @@
-"""Products of matrices of vectors, five rows by five at a time, so that the sums stay in registers."""
+"""Products of matrices of vectors, five columns at a time, so that the sums stay in registers."""
 
 import numpy as np
 
 from fastclock_kernels.jit import part, stage
 from fastclock_kernels.lanes import Vector, fma, load, splat, store, where
+from fastclock_kernels.lowering import registers
 
 SIDE = 5
+
+_ROWS = 2 if registers() >= 32 else 1
+"""How many rows' sums the registers hold. It changes no result."""
 
 Five = tuple[Vector, Vector, Vector, Vector, Vector]
 
@@ -37,22 +41,17 @@ def _put(values: Five, matrix: np.ndarray, i: int, j: int) -> None:
 def add_products(left: np.ndarray, right: np.ndarray, count: int, fade: Vector, column: int, out: np.ndarray) -> None:
     """out[i, column + j] = fade out[i, column + j] + the sum over k < count of left[i, k] right[k, j].
 
-    For j < `SIDE`, and i from `column` on. `out` and `left` have a multiple of `SIDE` rows.
+    For j < `SIDE`, and i from `column` on.
     """
-    for i in range(column, out.shape[0], SIDE):
-        a, b = _across(out, i, column, fade), _across(out, i + 1, column, fade)
-        c, d = _across(out, i + 2, column, fade), _across(out, i + 3, column, fade)
-        e = _across(out, i + 4, column, fade)
+    for i in range(column, out.shape[0], _ROWS):
+        other = min(i + 1, out.shape[0] - 1)
+        a, b = _across(out, i, column, fade), _across(out, other, column, fade)
         for k in range(count):
             terms = load(right, k, 0), load(right, k, 1), load(right, k, 2), load(right, k, 3), load(right, k, 4)
-            a, b = _plus(a, load(left, i, k), terms), _plus(b, load(left, i + 1, k), terms)
-            c, d = _plus(c, load(left, i + 2, k), terms), _plus(d, load(left, i + 3, k), terms)
-            e = _plus(e, load(left, i + 4, k), terms)
+            a, b = _plus(a, load(left, i, k), terms), _plus(b, load(left, other, k), terms)
         _put(a, out, i, column)
-        _put(b, out, i + 1, column)
-        _put(c, out, i + 2, column)
-        _put(d, out, i + 3, column)
-        _put(e, out, i + 4, column)
+        if _ROWS == 2:
+            _put(b, out, other, column)
 
 
 @part
