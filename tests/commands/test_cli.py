@@ -11,7 +11,7 @@ import fastclock
 from fastclock.cli import config
 from fastclock.cli.commands import CONFIG_KEYS
 from tests import samples
-from tests.samples import run
+from tests.commands.in_process import run
 
 
 def load_config(path):
@@ -57,7 +57,7 @@ def test_backtest_summary_and_rerun(folder):
     )
     expected = fastclock.summarize(folder / "s.nc", by="satellite", warmup=2)
     assert [record["mean_ns"] for record in records] == expected["mean"].values.ravel().tolist()
-    run("backtest", "--config", folder / "s.nc", "-o", folder / "again.nc")
+    samples.run("backtest", "--config", folder / "s.nc", "-o", folder / "again.nc")
     xr.testing.assert_equal(fastclock.open_study(folder / "again.nc"), fastclock.open_study(folder / "s.nc"))
 
 

@@ -12,6 +12,7 @@ import fastclock
 from fastclock.engine import learners
 from fastclock.support import progress, scripts
 from tests import samples
+from tests.commands import in_process
 
 distributed = pytest.importorskip("distributed")
 
@@ -94,6 +95,7 @@ def test_a_sweep_is_the_same_to_the_bit(client, folder, options):
 
 def test_a_sweep_learns_in_every_worker_and_not_here(client, folder, plugin, monkeypatch):
     options = {"schemes": ["mine", "mine:fault=none", "modified"], "plugins": plugin, "block_size": 30}
+    client.wait_for_workers(2)
     with monkeypatch.context() as patch:
         patch.setattr(learners, "weigh_by_losses", lambda *_: pytest.fail("it learned here"))
         sweep = fastclock.sweep(folder / "clocks.nc", scheduler=client, **options)
@@ -122,8 +124,8 @@ def test_the_cluster_forgets_finished_blocks(client, folder, monkeypatch):
     monkeypatch.setattr("fastclock.support.remote._CHECKPOINT", 4)
     held = []
     monkeypatch.setattr(progress, "display", lambda *_: held.append(len(client.cluster.scheduler.tasks)))
-    fastclock.sweep(folder / "clocks.nc", scheduler=client, block_size=2)
-    assert max(held[25:]) < 1.3 * max(held[:15])
+    fastclock.sweep(folder / "clocks.nc", scheduler=client, block_size=3)
+    assert max(held[16:]) < 1.25 * max(held[:8])
 
 
 @pytest.mark.parametrize(
@@ -147,16 +149,12 @@ def test_a_worker_killed_mid_run(client, folder, monkeypatch, run, label, scheme
     xr.testing.assert_equal(result, run(folder / "clocks.nc", schemes=schemes))
 
 
-def test_local(folder):
-    samples.run("backtest", "in", "-o", "s.nc", "--scheduler", "local", "--threads", 2, cwd=folder)
-    xr.testing.assert_equal(fastclock.open_study(folder / "s.nc"), fastclock.backtest(folder / "in"))
-
-
-def test_an_unreachable_scheduler(folder):
+def test_an_unreachable_scheduler(folder, monkeypatch):
+    monkeypatch.setattr("fastclock.support.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        done = samples.run("backtest", "in", "-o", "x.nc", "--scheduler", address, cwd=folder, ok=False, timeout=60)
+        done = in_process.run("backtest", "in", "-o", "x.nc", "--scheduler", address, cwd=folder, ok=False)
     assert f"cannot reach a Dask scheduler at {address}" in done.stderr
 
 

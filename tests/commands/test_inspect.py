@@ -6,6 +6,7 @@ import pytest
 import fastclock
 from fastclock.clocks import survey
 from tests import samples
+from tests.commands.in_process import run
 
 
 @pytest.fixture
@@ -39,9 +40,9 @@ def test_the_command(folder, write):
     table = write(
         "MJD,H1 [ns],H1 sigma [ns]\n" + "".join(f"{59639 + k / 4},{k * k % 7},1\n" for k in range(16)), "lab.csv"
     )
-    text = samples.run("inspect", folder).stdout
+    text = run("inspect", folder).stdout
     assert [line.split()[:2] for line in text.splitlines()[3:5]] == [["Galileo", "8"], ["GPS", "32"]]
     assert all(word in text for word in ("README", "Polynomial stretches", "G04", "4 SIM rapid SP3"))
-    found = json.loads(samples.run("inspect", table, "--by", "satellite", "--format", "json").stdout)
+    found = json.loads(run("inspect", table, "--by", "satellite", "--format", "json").stdout)
     assert [row["satellite"] for row in found["clocks"]] == ["H1"]
     assert [row["role"] for row in found["table_columns"]] == ["time", "bias", "left out"]

@@ -12,6 +12,7 @@ from fastclock.cli.commands import app
 from fastclock.methods import plugins
 from fastclock.support import scripts
 from tests import samples
+from tests.commands.in_process import run
 
 # A lock cannot be pickled, so a worker has to run the file itself.
 PLUGIN = """\
@@ -82,7 +83,7 @@ def test_a_broken_file_is_located(write, code, message):
 def test_workers_run_the_file_and_its_faults_are_located(archive, write, tmp_path):
     pytest.importorskip("distributed")
     how = ["--plugin", write(PLUGIN, "mine.py"), "--scheduler", "local", "--threads", 1, "-o", tmp_path / "s.nc"]
-    done = samples.run("backtest", archive, "--model", "last:divisor=0", *how, ok=False)
+    done = run("backtest", archive, "--model", "last:divisor=0", *how, ok=False)
     assert "mine.py, line 10, in last: ZeroDivisionError" in done.stderr
 
 

@@ -13,7 +13,8 @@ import pytest
 import fastclock
 import fastclock_kernels
 from tests import samples
-from tests.samples import COMMAND, run
+from tests.commands.in_process import run
+from tests.samples import COMMAND
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -69,7 +70,7 @@ def test_a_full_disk_leaves_the_earlier_file_whole(original, folder, command):
     import resource
 
     name, words = WRITERS[command]
-    done = run(
+    done = samples.run(
         *words, cwd=folder, ok=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 << 20, 2 << 20))
     )
     assert (done.returncode, f"{name}: not written" in done.stderr) == (1, True)
@@ -90,15 +91,28 @@ def test_two_appends_at_once_lose_nothing(folder):
 def test_two_cold_starts_at_once_then_a_warm_one(folder):
     env = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
     how = {"cwd": folder, "env": env, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    both = [subprocess.Popen([*COMMAND, "backtest", "new.sp3", "-o", name], **how) for name in "ab"]
-    outputs = [process.communicate() for process in both]
-    warm = run("backtest", "new.sp3", "-o", "c", cwd=folder, env=env)
-    assert [stdout for stdout, _ in outputs] == [warm.stdout] * 2
-    assert "compiling" in outputs[0][1]
+    both = [subprocess.Popen([*COMMAND, "ingest", "new.sp3", "-o", name], **how) for name in "ab"]
+    told = [process.communicate()[1] for process in both]
+    warm = samples.run("ingest", "new.sp3", "-o", "c", cwd=folder, env=env)
+    assert "compiling" in "".join(told)
     assert "compiling" not in warm.stderr
-    compiled = " ".join(path.name for path in (folder / "cache").rglob("*.nbi"))
-    assert "scan_sp3" in compiled
-    assert not any(name in compiled for name in ("scan_rinex", "weigh_online", "weigh_by_variance"))
+    for name in "abc":
+        assert fastclock.read_clocks(folder / name).bias.equals(fastclock.read_clocks(folder / "new.sp3").bias)
+
+
+_LIST_KERNELS = """
+import gc, numba.extending, fastclock
+fastclock.backtest("new.sp3")
+print(*(own.__name__ for own in gc.get_objects() if numba.extending.is_jitted(own) and own.signatures))
+"""
+
+
+def test_a_backtest_compiles_only_what_it_needs_and_once(folder):
+    run("backtest", "new.sp3", "-o", "a", cwd=folder)
+    used = subprocess.check_output([sys.executable, "-c", _LIST_KERNELS], cwd=folder, text=True).split()
+    assert "scan_sp3" in used
+    assert not {"scan_rinex", "weigh_online", "weigh_by_variance"} & set(used)
+    assert "compiling" not in samples.run("backtest", "new.sp3", "-o", "b", cwd=folder).stderr
 
 
 def test_an_install_with_nowhere_to_write(folder):
@@ -112,8 +126,9 @@ def test_an_install_with_nowhere_to_write(folder):
     for package in list(site.rglob("__init__.py")):
         package.with_name("__pycache__").touch()
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    env |= {"PYTHONPATH": str(site), "HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
-    assert "compiling" in run("ingest", "new.sp3", "-o", "s.nc", cwd=folder, env=env).stderr
+    paths = os.pathsep.join(map(str, (site, Path(fastclock.__file__).parents[1])))
+    env |= {"PYTHONPATH": paths, "HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
+    assert "compiling" in samples.run("ingest", "new.sp3", "-o", "s.nc", cwd=folder, env=env).stderr
     assert fastclock.read_clocks(folder / "s.nc").bias.equals(fastclock.read_clocks(folder / "new.sp3").bias)
 
 

@@ -2,6 +2,7 @@ import contextlib
 import os
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 from fastclock.fetching import client
@@ -15,6 +16,7 @@ def home(tmp_path, monkeypatch):
     loopback_only.install(monkeypatch.setattr)
     paths = [str(Path(loopback_only.__file__).parent), os.environ.get("PYTHONPATH")]
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(filter(None, paths)))
+    monkeypatch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())  # or its list of fonts is made anew
     for name in list(os.environ):
         if name.lower().endswith("_proxy") or name.startswith("XDG_") or name == "NETRC":
             monkeypatch.delenv(name)

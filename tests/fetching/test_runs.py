@@ -11,9 +11,10 @@ import fastclock
 from fastclock import FastclockError, FastclockWarning
 from fastclock.cli import actions
 from tests import samples
+from tests.commands.in_process import run
 from tests.fetching.archives import FINAL, by_name, clocks, contents, final, packed, rapid_path
 from tests.inputs import navigation_samples
-from tests.samples import COMMAND, run
+from tests.samples import COMMAND
 
 DATES = {"start": "2022-11-24", "end": "2022-11-29"}
 FLAGS = ["--start", DATES["start"], "--end", DATES["end"]]
@@ -36,7 +37,7 @@ def test_a_backtest_across_the_change_of_names_survives_a_kill(serve, home, tmp_
     assert len(contents(cache)) == 5 and not page.exists()
     left = list(scratch.iterdir())
     mirror.asked.clear()
-    done = run(*words)
+    done = samples.run(*words)
     assert mirror.products_asked() == [FINAL["2022-11-28"]] and contents(cache) == by_name(final())
     assert "ensemble" in done.stdout and "2022-11-29" in page.read_text() and list(scratch.iterdir()) == left
     assert "s3cr3t" not in done.stdout + done.stderr + page.read_text()

@@ -19,6 +19,7 @@ from fastclock import FastclockError, open_study, write_study
 from fastclock.results import lazy_files
 from fastclock.results.files import file_sink, open_results
 from tests import samples
+from tests.commands.in_process import run
 
 
 def tool(name, *words):
@@ -66,7 +67,7 @@ def test_round_trip(files, name):
 
 
 def test_streamed_file_equals_the_study_in_memory(files, tmp_path):
-    samples.run(
+    run(
         "backtest",
         files[0] / "own.nc",
         "-o",

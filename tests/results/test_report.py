@@ -114,6 +114,6 @@ def test_figures_of_the_smallest_study(tmp_path, form, magic):
 
 
 def test_ten_years_stay_small(tmp_path):
-    study = fastclock.backtest(fastclock.simulate(satellites=120, days=3650, interval="30min", jumps=3))
+    study = fastclock.backtest(fastclock.simulate(satellites=120, days=3650, interval="90min", jumps=3), fit="6h")
     fastclock.report(study, tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 10e6

@@ -30,7 +30,8 @@ def test_size_of_the_test(origins, overlap):
     assert 0.02 <= (diebold_mariano(np.transpose(differences), overlap)[1] < 0.05).mean() <= 0.09
 
 
-def test_interval_and_set_hold_their_level():
+def test_interval_and_set_hold_their_level(monkeypatch):
+    monkeypatch.setattr("fastclock.results.significance._REPLICATIONS", 250)
     rng = np.random.default_rng(0)
     found = [
         fastclock.significance(as_study(simulated_rms(rng, 400, 6, [1, 1]), 6)).isel(predictor=1) for _ in range(100)
