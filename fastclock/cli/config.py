@@ -3,13 +3,13 @@
 import glob
 import os
 import shlex
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from fastclock.inputs.content import is_netcdf, read_content
 from fastclock.options.option import Option
 from fastclock.support.errors import FastclockError, unknown
+from fastclock.support.text import parse_toml
 
 
 def load_config(path: str, options: Mapping[str, Option]) -> dict[str, Any]:
@@ -24,19 +24,6 @@ def require_plugin_flags(path: str, named: list[str], given: list[str]) -> None:
         raise FastclockError(f"{path}: names a plug-in, which only a flag can run; if you trust its code, pass {flags}")
 
 
-def _read_toml(path: str) -> dict[str, Any]:
-    data = read_content(path).rstrip(b"\x1a")
-    try:
-        return tomllib.loads(data.decode())
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise FastclockError(f"{path}, line {line}: is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise FastclockError(
-            f"{path}: is not valid TOML: {error}; text needs straight quotes, and a path with \\ single ones"
-        ) from None
-
-
 def _from_toml(path: str, options: Mapping[str, Option]) -> dict[str, Any]:
     """A key is an option's name, or its flag without the dashes."""
     folder = os.path.dirname(path)
@@ -47,7 +34,7 @@ def _from_toml(path: str, options: Mapping[str, Option]) -> dict[str, Any]:
         return os.path.join(glob.escape(folder), os.path.expanduser(name)) if pattern else joined
 
     settings: dict[str, Any] = {}
-    for spelt, value in _read_toml(path).items():
+    for spelt, value in parse_toml(read_content(path), path).items():
         key = spelt.replace("-", "_")
         if key.startswith("no_") and isinstance(value, bool):
             key, value = key.removeprefix("no_"), not value

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +13,7 @@ import platformdirs
 from fastclock.inputs.content import read_content
 from fastclock.options.fetching import Connecting
 from fastclock.support.errors import FastclockError, unknown
+from fastclock.support.text import parse_toml
 from fastclock.support.times import DAY, HOUR, SECOND, parse_duration
 
 FORMATS = ("sp3", "clock", "navigation", "metadata")
@@ -115,10 +115,7 @@ class Catalogue:
             self._add(path)
 
     def _add(self, path: str) -> None:
-        try:
-            tables = tomllib.loads(read_content(path).rstrip(b"\x1a").decode())
-        except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-            raise FastclockError(f"{path}: is not valid TOML in UTF-8: {error}") from None
+        tables = parse_toml(read_content(path), path)
         try:
             _check(tables, "the file", {"mirrors": dict, "products": dict})
             self._mirrors |= tables.get("mirrors", {})

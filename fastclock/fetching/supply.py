@@ -1,11 +1,11 @@
 """The option `fetch` of a run: products come through the cache, and become its inputs."""
 
-import os
 import time
 from typing import Any
 
 from fastclock.methods.settings import Settings
 from fastclock.options.fetching import Downloading, Fetching
+from fastclock.options.kinds import listed
 from fastclock.options.method import Method
 from fastclock.options.option import Option, build, options_of
 from fastclock.options.running import Appending, Writing
@@ -43,10 +43,11 @@ def _check_before_download(inputs: Any, built: list[Any]) -> None:
 def _with_products(
     inputs: Any, fetching: Fetching, options: dict[str, Any], known: dict[str, Option]
 ) -> tuple[list[Any], dict[str, Any]]:
+    # Only a run that fetches loads the client library.
     from fastclock.fetching.catalogue import Catalogue
-    from fastclock.fetching.download import fetch_product  # only a run that fetches loads the client library
+    from fastclock.fetching.download import fetch_product
 
-    paths, options, catalogue = _as_list(inputs), dict(options), Catalogue(fetching)
+    paths, options, catalogue = [] if inputs is None else listed(inputs), dict(options), Catalogue(fetching)
     products = [catalogue.product(label) for label in dict.fromkeys(fetching.fetch or ())]
     roles = {product.label: _OPTION_FILLED.get(product.format) for product in products}
     for label, role in roles.items():
@@ -80,7 +81,3 @@ def _with_products(
             case _:
                 paths += files
     return paths, options
-
-
-def _as_list(paths: Any) -> list[Any]:
-    return [] if paths is None else [paths] if isinstance(paths, str | os.PathLike) else list(paths)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from fastclock.support.errors import FastclockError
+from fastclock.support.errors import FastclockError, unknown
 from fastclock.support.times import format_duration, parse_duration
 
 
@@ -35,7 +35,7 @@ class Kind(NamedTuple):
 
 def _inputs(value: Any, _name: str = "") -> list[Any]:
     """Paths, or a Dataset or DataArray."""
-    return [value] if hasattr(value, "dims") else _listed(value)
+    return [value] if hasattr(value, "dims") else listed(value)
 
 
 def _labelled(value: Any, _name: str = "") -> dict[str, list[Any]]:
@@ -60,7 +60,7 @@ def _labelled_text(labelled: Mapping[str, list[Any]]) -> str:
     )
 
 
-def _listed(value: Any, _name: str = "") -> list[Any]:
+def listed(value: Any, _name: str = "") -> list[Any]:
     """One value, or any iterable of them, such as an array or a generator."""
     if isinstance(value, str | os.PathLike) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         value = [value]
@@ -80,7 +80,7 @@ def _duration_text(value: Any) -> str:
 def _periods(value: Any, _name: str) -> dict[str, Any]:
     if isinstance(value, Mapping):
         return dict(value)
-    pairs = [item.partition("=") for text in _listed(value) for item in str(text).split(",")]
+    pairs = [item.partition("=") for text in listed(value) for item in str(text).split(",")]
     if not all(name and hours for name, _, hours in pairs):
         raise FastclockError("write --period as NAME=HOURS, such as G=11.966 or C06=23.93")
     return {name.strip(): hours.strip() for name, _, hours in pairs}
@@ -100,7 +100,7 @@ def texts(metavar: str, *, repeatable: bool = True) -> Kind:
         flag=list[str] if repeatable else str,
         toml=(str, list),
         wanted="text, or a list of texts",
-        accept=_listed,
+        accept=listed,
         store=lambda items: json.dumps([str(item) for item in items]),
         restore=json.loads,
         unset="[]",
@@ -121,7 +121,7 @@ def paths(metavar: str) -> Kind:
     return texts(metavar)._replace(
         accept=_inputs,
         store=lambda items: json.dumps(_stored_paths(items)),
-        relocate=lambda value, move: [move(item, True) for item in _listed(value)],
+        relocate=lambda value, move: [move(item, True) for item in listed(value)],
     )
 
 
@@ -137,12 +137,31 @@ def labelled_paths(metavar: str) -> Kind:
     )
 
 
+def checked(check: Callable[[Any, str], object], kind: Kind) -> Kind:
+    """The kind, for values that `check` takes without an error: they are refused before any file is read."""
+
+    def accept(value: Any, name: str) -> Any:
+        check(value, name)
+        return value
+
+    return kind._replace(accept=accept)
+
+
+def choice(*choices: str) -> Kind:
+    def check(value: Any, name: str) -> None:
+        if not isinstance(value, str) or value not in choices:
+            raise unknown(name, value, choices)
+
+    return checked(check, text("|".join(choices)))
+
+
 def number(metavar: str) -> Kind:
     return Kind(metavar, flag=float, toml=(float, int), wanted="a number", store=float, restore=float)
 
 
 SWITCH = Kind(None, flag=bool, toml=(bool,), wanted="true or false", accept=_switch, store=int, restore=bool)
 COUNT = Kind("N", flag=int, toml=(int,), wanted="a whole number", store=int, restore=int)
+LIST = texts("LIST", repeatable=False)
 DURATION = Kind("DURATION", store=_duration_text)
 DATE = Kind("DATE", toml=(str, datetime.date), wanted="a date")
 PERIODS = Kind(

@@ -83,7 +83,7 @@ class Backtesting(Scoring):
     )
     horizons: list[Any] | None = option(
         None,
-        kinds.texts("LIST", repeatable=False)._replace(store=_horizons_text),
+        kinds.LIST._replace(store=_horizons_text),
         "The horizons to store, such as 1h,3h,12h. Default: three shorter round ones.",
     )
     keep_forecasts: bool = option(False, kinds.SWITCH, "Store every forecast, and the truth.")

@@ -5,23 +5,14 @@ from dataclasses import dataclass
 from fastclock.options import kinds
 from fastclock.options.option import option
 from fastclock.options.tables import TableReading
-from fastclock.support.errors import unknown
 from fastclock.support.times import Duration, Epoch
-
-
-def _merge_rule(value: object, name: str) -> object:
-    if not isinstance(value, str) or value not in ("latest", "first"):
-        raise unknown(name, value, ("latest", "first"))
-    return value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(TableReading):
     PANEL = "Data"
 
-    satellites: list[str] | None = option(
-        None, kinds.texts("LIST", repeatable=False), "Systems or clocks, such as G,E11."
-    )
+    satellites: list[str] | None = option(None, kinds.LIST, "Systems or clocks, such as G,E11.")
     start: Epoch | None = option(None, kinds.DATE, "First epoch to use.")
     end: Epoch | None = option(None, kinds.DATE, "Last epoch to use; a bare date includes that day.")
     interval: Duration | None = option(
@@ -34,6 +25,6 @@ class Reading(TableReading):
     )
     merge: str = option(
         "latest",
-        kinds.text("latest|first")._replace(accept=_merge_rule),
+        kinds.choice("latest", "first"),
         "Where products overlap, keep the best and latest value, or the one first issued.",
     )

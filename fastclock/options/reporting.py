@@ -14,7 +14,7 @@ _FILE_OR_DATASET = kinds.path("FILE")._replace(
 )
 _LABELS = kinds.texts("SPEC=NAME")._replace(
     toml=(str, list, dict),
-    accept=lambda value, name: dict(value) if isinstance(value, Mapping) else kinds.texts("").accept(value, name),
+    accept=lambda value, _: dict(value) if isinstance(value, Mapping) else kinds.listed(value),
 )
 _WIDTH = kinds.text("WIDTH")._replace(accept=lambda value, _: str(value))
 
@@ -22,14 +22,12 @@ _WIDTH = kinds.text("WIDTH")._replace(accept=lambda value, _: str(value))
 @dataclass(frozen=True, kw_only=True)
 class Reporting(Comparing):
     satellites: list[str] | None = option(
-        None, kinds.texts("LIST", repeatable=False), "The clocks to show in detail; or stations, to report on those."
+        None, kinds.LIST, "The clocks to show in detail; or stations, to report on those."
     )
     stability: Any = option(
         None, _FILE_OR_DATASET, "What the stability command wrote for these clocks; adds deviations and noise floors."
     )
-    labels: Any = option(
-        None, _LABELS, "A predictor's name in tables and figures. Repeat it for others.", flags="--label"
-    )
+    labels: Any = option(None, _LABELS, "A predictor's name in tables and figures.", flags="--label")
     figure_width: str = option(
         "double", _WIDTH, "A journal's single column (88 mm), double (180 mm), or such as 140mm."
     )

@@ -13,7 +13,7 @@ class Averaging:
 
     taus: list[Any] | None = option(
         None,
-        kinds.texts("LIST", repeatable=False),
+        kinds.LIST,
         "Averaging times, such as 5min,1h,1d; a bare number is seconds. Default: the interval times 1, 2, 4 and so on.",
     )
     screen: bool = option(

@@ -32,16 +32,6 @@ def _time_parts(text: str) -> list[str]:
     return parts
 
 
-def _checked(check: Any, kind: kinds.Kind) -> kinds.Kind:
-    """The kind, for values that `check` takes without an error: they are refused before any file is read."""
-
-    def accept(value: Any, name: str) -> Any:
-        check(value, name)
-        return value
-
-    return kind._replace(accept=accept)
-
-
 def _check_name(value: Any, name: str) -> None:
     if not isinstance(value, str) or not value.strip():
         raise FastclockError(f"{name} must be a name, such as H1")
@@ -59,7 +49,7 @@ _COLUMNS = kinds.texts("COLUMNS")
 class TableReading:
     unit: str | None = option(
         None,
-        _checked(lambda value, _: parse_unit(value), kinds.text("UNIT")),
+        kinds.checked(lambda value, _: parse_unit(value), kinds.text("UNIT")),
         "s, ms, us, ns, ps or m, for a table or a NetCDF file that states none.",
     )
     time_columns: list[str] | None = option(
@@ -67,19 +57,21 @@ class TableReading:
     )
     time_format: str | None = option(
         None,
-        _checked(lambda value, _: _time_parts(str(value)), kinds.text("FORM")),
+        kinds.checked(lambda value, _: _time_parts(str(value)), kinds.text("FORM")),
         "The form of each, such as mjd, jd, unix, dmy, week,second or %d/%m/%y.",
     )
-    time_origin: Epoch | None = option(None, _checked(parse_epoch, kinds.DATE), "Time zero of a table without dates.")
+    time_origin: Epoch | None = option(
+        None, kinds.checked(parse_epoch, kinds.DATE), "Time zero of a table without dates."
+    )
     bias_columns: list[str] | None = option(None, _COLUMNS, "A table's columns of biases.", flags="--bias-column")
     clock_columns: list[str] | None = option(
         None, _COLUMNS, "A table's column of clock names, or system and PRN; or none.", flags="--clock-column"
     )
     clock_name: str | None = option(
-        None, _checked(_check_name, kinds.text("NAME")), "The name of the clock in tables that hold one."
+        None, kinds.checked(_check_name, kinds.text("NAME")), "The name of the clock in tables that hold one."
     )
     decimal: str | None = option(
-        None, _checked(_check_mark, kinds.text("MARK")), "point or comma, for a table whose numbers leave it open."
+        None, kinds.checked(_check_mark, kinds.text("MARK")), "point or comma, for a table whose numbers leave it open."
     )
 
     def time_parts(self) -> list[str]:

@@ -6,8 +6,6 @@ from fastclock.options import kinds
 from fastclock.options.option import option
 from fastclock.support.times import Duration
 
-_CLOCKS = kinds.texts("LIST", repeatable=False)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Comparing:
@@ -25,7 +23,7 @@ class Comparing:
 @dataclass(frozen=True, kw_only=True)
 class Narrowing(Comparing):
     horizon: Duration | None = option(None, kinds.DURATION, "A shorter horizon that the study holds.")
-    satellites: list[str] | None = option(None, _CLOCKS, "Systems or clocks, such as G,E11; or stations.")
+    satellites: list[str] | None = option(None, kinds.LIST, "Systems or clocks, such as G,E11; or stations.")
 
 
 @dataclass(frozen=True, kw_only=True)
