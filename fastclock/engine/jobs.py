@@ -1,5 +1,6 @@
 """The division of a study into blocks of origins. Results do not depend on it."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -32,8 +33,7 @@ def block_size(plan: Plan, schemes: int, *, kept: int, detailed: bool, remote: b
 
 def make_jobs(plan: Plan, size: int, source: ClockSource | None, detailed: Callable[[range], bool]) -> Iterator[Job]:
     """Without a source, the workers read for themselves."""
-    # Once it has freed an array this large, glibc keeps the blocks' memory for the next, rather than fetch new pages.
-    np.empty(_CURVE_BYTES + _RESULT_BYTES, np.uint8)
+    _keep_freed_memory()
     held: tuple[range, Samples] | None = None
     timeline = plan.timeline
     for number, first in enumerate(range(0, timeline.count, size)):
@@ -45,6 +45,12 @@ def make_jobs(plan: Plan, size: int, source: ClockSource | None, detailed: Calla
             held = (rows, _read(source, rows, held)) if source.may_hold(rows.start, rows.stop) else None
             samples = held[1] if held else Samples(np.empty((0, len(source.names))))
         yield Job(number=number, segments=segments, rows=rows, detailed=detailed(segments), samples=samples, outside={})
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once it has freed an array this large, glibc keeps a block's memory for the next, rather than fetch new pages."""
+    np.empty(30 << 20, np.uint8)
 
 
 def _read(source: ClockSource, rows: range, held: tuple[range, Samples] | None) -> Samples:
