@@ -15,19 +15,30 @@ from tests.naive import ridge
 PERIOD = 11.966 * 4
 
 
-@pytest.mark.parametrize(("step", "harmonics"), [(24, 2), (7, 1), (60, 4)])
-def test_ridge_matches_naive_twin(step, harmonics):
-    """A step's trials make less than one batch, or several."""
+@pytest.mark.parametrize(("step", "horizon", "harmonics"), [(24, 24, 2), (7, 75, 1), (60, 24, 4)])
+def test_ridge_matches_naive_twin(step, horizon, harmonics):
+    """A step's trials make less than one batch, or several. A long horizon starts none at most points."""
     data = samples.clocks(9, 5, clock="rubidium")
     data = data.assign_coords(satellite=["G01", "E01", "R01", *(f"G0{k}" for k in range(2, 8))])  # in three tiles
     data.bias[[50, 131, 203, 260, 300], 8] = np.nan
     spec = f"ridge:trend=24h,harmonics={harmonics},memory=10,penalty=1"
     span = f"{15 * step}min"
-    study = backtest(data, models=["linear", spec], fit=span, step=span, screen=False, keep_forecasts=True)
+    study = backtest(
+        data,
+        models=["linear", spec],
+        fit=span,
+        step=span,
+        horizon=f"{15 * horizon}min",
+        block_size=5,
+        screen=False,
+        keep_forecasts=True,
+    )
     waves = [(PERIOD / k, span) for k in range(1, harmonics + 1) for span in (96, 480)]
     for clock in (0, 8):
-        twin = ridge.forecasts(data.bias.values[:, clock], range(step, 457, step), 24, 96, waves, memory=10, penalty=1)
-        assert np.isfinite(twin).all(axis=1).sum() > 200 // step
+        twin = ridge.forecasts(
+            data.bias.values[:, clock], range(step, 481 - horizon, step), horizon, 96, waves, memory=10, penalty=1
+        )
+        assert np.isfinite(twin).all(axis=1).sum() > (200 - horizon) // step
         np.testing.assert_allclose(study.forecast[:, :, 1, clock], twin, rtol=0, atol=1e-4)
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+TRIALS = 24
+
 
 def describe(steps, trend, waves):
     """The baseline's rate and slope, and the features, at each point."""
@@ -29,10 +31,11 @@ def describe(steps, trend, waves):
 
 
 def forecasts(bias, cutoffs, horizon, trend, waves, memory, penalty):
-    """[cutoff, lead], for a horizon of at most 24 samples and a bias whose gaps are single samples."""
+    """[cutoff, lead], for a bias whose gaps are single samples."""
     steps = np.diff(bias, prepend=np.nan)
     lines, features = describe(steps, trend, waves)
-    leads, every = np.arange(1, horizon + 1), 1
+    leads, every = np.arange(1, horizon + 1), max(1, horizon // TRIALS)
+    knots = np.array(sorted({1, *(-(-k * horizon // TRIALS) for k in range(1, TRIALS + 1))}))
     filled = np.where(np.isfinite(bias), bias, np.roll(bias, 1) + lines[:, 0])
 
     def baseline(point):
@@ -46,6 +49,7 @@ def forecasts(bias, cutoffs, horizon, trend, waves, memory, penalty):
     for row, cutoff in enumerate(cutoffs):
         trials = [point for point in range(0, cutoff - horizon, every) if ready(point)]
         errors = np.array([filled[point + leads] - baseline(point) for point in trials]).reshape(-1, horizon)
+        errors = errors[:, knots - 1]
         squares, weights = (errors**2).sum(axis=1), np.ones(len(trials))
         fading = np.exp(-every / (memory * horizon)) ** np.arange(len(trials))[::-1]
         for k in range(1, len(trials)):
@@ -57,5 +61,7 @@ def forecasts(bias, cutoffs, horizon, trend, waves, memory, penalty):
             gram += np.diag(np.diag(gram)) * penalty * horizon / every / fading.sum()
             now = features[cutoff - 1]
             if now @ np.linalg.solve(gram / fading.sum(), now) < 8 * len(now):
-                out[row] = baseline(cutoff - 1) + now @ np.linalg.solve(gram, weighted @ errors)
+                out[row] = baseline(cutoff - 1) + np.interp(
+                    leads, knots, now @ np.linalg.solve(gram, weighted @ errors)
+                )
     return out
