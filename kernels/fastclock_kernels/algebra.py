@@ -3,7 +3,24 @@
 import numpy as np
 
 from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import Vector, fma, load, splat, store, where
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Vector,
+    bits,
+    fma,
+    larger,
+    largest,
+    load,
+    load_columns,
+    splat,
+    store,
+    total,
+    where,
+)
+from fastclock_kernels.lanes import count as count_of
+
+MAD_TO_SIGMA = 1.4826
+"""The standard deviation of a normal distribution, over its median distance from the centre."""
 
 
 @part
@@ -51,29 +68,56 @@ def quadratic_form(products: np.ndarray, weights: np.ndarray) -> Vector:
 
 
 @part
+def _count_below(values: np.ndarray, limit: float) -> int:
+    below, whole = splat(0.0), values.size - values.size % WIDTH
+    for k in range(0, whole, WIDTH):
+        below = where(load_columns(values, k) < limit, below + 1.0, below)
+    return int(total(below)) + (count_of(load_columns(values, whole) < limit) if whole < values.size else 0)
+
+
+@part
+def _median_of_few(values: np.ndarray) -> float:
+    """Ranks them all, eight at a time."""
+    middle, low, high = values.size >> 1, splat(-np.inf), splat(-np.inf)
+    for first in range(0, values.size, WIDTH):
+        some, below = load_columns(values, first), splat(0.0)
+        for k in range(values.size):
+            below = where(some > values[k], below + 1.0, below)
+        low, high = where(below < middle, larger(some, low), low), where(below <= middle, larger(some, high), high)
+    return largest(high) if values.size & 1 else 0.5 * (largest(low) + largest(high))
+
+
+@part
 def median(values: np.ndarray, count: int) -> float:
-    """Of the first `count` values, none of them NaN; they are reordered."""
-    middle, low, high = count >> 1, 0, count - 1
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < middle:
-            low = i
-        if middle < i:
-            high = j
-    if count & 1:
-        return values[middle]
-    below = values[0]
-    for i in range(1, middle):
-        below = values[i] if values[i] > below else below
-    return 0.5 * (below + values[middle])
+    """Of the first `count` values, none of them NaN.
+
+    Each value that still lies between the bounds is ranked, by counting, and becomes one of them. About
+    2 ln(count) are, if they are taken in a scattered order.
+    """
+    values, middle, low, high = values[:count], count >> 1, -np.inf, np.inf
+    if count <= 4 * WIDTH:
+        return _median_of_few(values)
+    vectors, rank = 1, -1
+    while vectors * WIDTH < count:
+        vectors *= 2
+    stride = int(0.618 * vectors) | 1
+    for turn in range(vectors):
+        first = (turn * stride & vectors - 1) * WIDTH
+        some = load_columns(values, first) if first < count else splat(np.nan)
+        between = bits((some > low) & (some < high))
+        while between:
+            lane = 3 if between & 8 else 0
+            while not between >> lane & 1:
+                lane += 1
+            below = _count_below(values, values[first + lane])
+            if below < middle:
+                low = values[first + lane]
+            else:
+                high, rank = values[first + lane], below
+            between = bits((some > low) & (some < high))
+    if (rank if rank >= 0 else _count_below(values, high)) > middle:  # ties fill the middle
+        return low
+    return high if count & 1 else 0.5 * (low + high)
 
 
 @part
@@ -81,4 +125,4 @@ def spread(values: np.ndarray, count: int, centre: float) -> float:
     """The standard deviation that the median distance from `centre` implies. Overwrites `values`."""
     for i in range(count):
         values[i] = abs(values[i] - centre)
-    return 1.4826 * median(values, count)
+    return MAD_TO_SIGMA * median(values, count)

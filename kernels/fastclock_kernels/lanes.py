@@ -139,3 +139,8 @@ def count(mask: Mask) -> int:
 def total(value: Vector) -> float:
     """The sum over the lanes."""
     return float(value.sum())
+
+
+def largest(value: Vector) -> float:
+    """Over the lanes, of which none is NaN."""
+    return float(value.max())

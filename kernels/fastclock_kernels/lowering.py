@@ -177,11 +177,14 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
 
 
-def _sum(builder: Any, value: Any) -> Any:
-    for half in (4, 2, 1):
-        swapped = ir.Constant(ir.VectorType(_I32, WIDTH), [k ^ half for k in range(WIDTH)])
-        value = builder.fadd(value, builder.shuffle_vector(value, value, swapped))
-    return builder.extract_element(value, _I32(0))
+def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def build(builder: Any, value: Any) -> Any:
+        for half in (4, 2, 1):
+            swapped = ir.Constant(ir.VectorType(_I32, WIDTH), [k ^ half for k in range(WIDTH)])
+            value = combine(builder, value, builder.shuffle_vector(value, value, swapped))
+        return builder.extract_element(value, _I32(0))
+
+    return build
 
 
 _NUMBER = types.Number
@@ -207,7 +210,8 @@ _define(lanes.smaller, VECTOR, _pick("<"), *_BINARY)
 _define(lanes.zip_low, VECTOR, _zip(0), (VECTOR, VECTOR))
 _define(lanes.zip_high, VECTOR, _zip(WIDTH // 2), (VECTOR, VECTOR))
 _define(lanes.known, MASK, lambda builder, value: builder.fcmp_ordered("ord", value, value), (VECTOR,))
-_define(lanes.total, types.float64, _sum, (VECTOR,))
+_define(lanes.total, types.float64, _across(_instruction("fadd")), (VECTOR,))
+_define(lanes.largest, types.float64, _across(_pick(">")), (VECTOR,))
 _define(lanes.bits, types.int64, _bits, (MASK,))
 _define(lanes.count, types.int64, lambda builder, mask: builder.ctpop(_bits(builder, mask)), (MASK,))
 
@@ -228,8 +232,14 @@ def _access(function: Any, dtypes: Sequence[Any], *, stores: bool, ragged: bool)
         pointer = builder.bitcast(pointer, kind.as_pointer())
         inside = builder.icmp_signed("<", ir.VectorType(_I64, WIDTH)(list(range(WIDTH))), _broadcast(builder, room))
         if not stores and ragged:
-            missing = _DOUBLES([float("nan")] * WIDTH)
-            return _call(builder, f"masked.load.v{WIDTH}{suffix}.p0", kind, pointer, _I32(4), inside, missing)
+            found, missing = cgutils.alloca_once(builder, kind), _DOUBLES([float("nan")] * WIDTH)
+            with builder.if_else(builder.icmp_signed(">=", room, _I64(WIDTH)), likely=True) as (whole, partial):
+                with whole:  # a mask is dear, above all without AVX-512
+                    builder.store(builder.load(pointer, align=8), found)
+                with partial:
+                    name = f"masked.load.v{WIDTH}{suffix}.p0"
+                    builder.store(_call(builder, name, kind, pointer, _I32(4), inside, missing), found)
+            return builder.load(found)
         if not stores:
             return builder.load(pointer, align=8)
         if ragged:
