@@ -1,5 +1,6 @@
 """What a clock's name says: its system, its number in files, and whether it was asked for."""
 
+import functools
 import re
 import zlib
 from collections.abc import Iterable, Sequence
@@ -24,6 +25,7 @@ _SATELLITE = re.compile(f"[{''.join(SYSTEMS)}][0-9]{{2}}")
 _FIRST_HASHED = 10_000
 
 
+@functools.lru_cache(maxsize=4096)
 def system_of(name: str) -> str:
     """The system letter of a satellite, or `OTHER` for a station or laboratory clock."""
     return name[0] if _SATELLITE.fullmatch(name) else OTHER

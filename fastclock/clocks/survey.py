@@ -63,6 +63,7 @@ class Surveyor:
             counts=np.zeros(systems, np.int64),
             vector=empty(1),
             values=np.empty(bias.shape[1]),
+            votes=np.empty((systems, 2, reference_steps.BATCH), np.int64),
         )
         sizes = np.zeros((len(bias), systems))
         reference_steps.find_reference_steps(_read_only(bias), self._chunks, room, np.empty(systems), sizes)
@@ -77,12 +78,15 @@ class Surveyor:
         off_line, off_parabola = np.full((2, windows, bias.shape[1]), np.inf, np.float32)
         if not windows or not fit_windows(_read_only(bias), first, self._stride, _units(bias), off_line, off_parabola):
             return []
+        clocks = np.flatnonzero(off_parabola.min(axis=0) < np.inf)
+        off_line, off_parabola = off_line[:, clocks], off_parabola[:, clocks]
         exact = off_parabola < PICOSECOND
         starts, ends = bias[first::shift][:windows], bias[first + self.window - 1 :: shift][:windows]
-        few = 3 * exact.sum(axis=1) <= np.isfinite(starts).sum(axis=1)
         line = off_line < PICOSECOND
-        zero = line & (starts == 0) & (ends == 0)
-        reference = zero | (line & few[:, None])
+        zero = line & (starts[:, clocks] == 0) & (ends[:, clocks] == 0)
+        reference, sloping = zero.copy(), np.flatnonzero((line & ~zero).any(axis=1))
+        few = 3 * exact[sloping].sum(axis=1) <= np.isfinite(starts[sloping]).sum(axis=1)
+        reference[sloping] |= line[sloping] & few[:, None]
         kinds = {
             (True, ZERO): zero,
             (True, LINE): reference & ~zero,
@@ -94,7 +98,7 @@ class Surveyor:
             for (clock, start), (_, stop) in np.argwhere(edges).reshape(-1, 2, 2).tolist():
                 if stop - start >= _COARSE_WINDOWS or exact[start:stop, clock].any():
                     rows = first_row + first + start * shift, first_row + first + (stop - 1) * shift + self.window - 1
-                    found.append(Stretch(clock, is_reference, shape, *rows))
+                    found.append(Stretch(int(clocks[clock]), is_reference, shape, *rows))
         return found
 
     def last_rows(self, stretch: Stretch) -> range:

@@ -3,7 +3,18 @@
 import numpy as np
 
 from fastclock_kernels.jit import kernel, part
-from fastclock_kernels.lanes import WIDTH, Vector, bits, fma, larger, load_columns, splat, store_columns, where
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Vector,
+    bits,
+    fma,
+    larger,
+    load_columns,
+    prefetch,
+    splat,
+    store_columns,
+    where,
+)
 
 POINTS, SHIFT = 16, 8
 """A window has this many points, and the next one starts so many later."""
@@ -30,9 +41,12 @@ def fit_windows(
     for w in range(off_line.shape[0]):
         row = first + SHIFT * w * stride
         for column in range(0, bias.shape[1], WIDTH):
+            for ahead in (24, 28):
+                prefetch(bias, row + ahead * stride, column)
             unit = load_columns(units, column)
             # A parabola has no third difference, so rounding alone leaves at most four units.
-            smooth = abs(_third_difference(bias, row, 5 * stride, column)) < 4.01 * unit
+            # At this lag all windows together read only every fourth row.
+            smooth = abs(_third_difference(bias, row, 4 * stride, column)) < 4.01 * unit
             if not bits(smooth) or not bits(smooth & (abs(_third_difference(bias, row, stride, column)) < 4.01 * unit)):
                 continue
             base = load_columns(bias, row, column)

@@ -11,7 +11,21 @@ import numpy as np
 
 from fastclock_kernels.algebra import median, spread
 from fastclock_kernels.jit import kernel, part, stage
-from fastclock_kernels.lanes import WIDTH, Vector, count, known, larger, load, load_columns, smaller, store, where
+from fastclock_kernels.lanes import (
+    WIDTH,
+    Vector,
+    count,
+    fma,
+    known,
+    larger,
+    load,
+    load_columns,
+    prefetch,
+    smaller,
+    splat,
+    store,
+    where,
+)
 
 FLOOR_NS = 0.2
 
@@ -20,6 +34,9 @@ LOOKBACK = 64
 
 RING = 32
 """How many of a system's latest rows are remembered."""
+
+BATCH = 64
+"""Rows that are polled at once."""
 
 _STANDARD_ERRORS = 5.0
 _CALM_ROWS, _CALM_SHARE = 16, 0.1
@@ -49,6 +66,8 @@ class Room(NamedTuple):
     """[1, lane]"""
     values: np.ndarray
     """[column]"""
+    votes: np.ndarray
+    """int64 [system, 2, BATCH]"""
 
 
 @stage
@@ -91,6 +110,36 @@ def _surer_excess(bias: np.ndarray, ring: np.ndarray, n: int, column: int) -> Ve
     usual = _middle(e, larger(smaller(a, b), smaller(c, d)), smaller(larger(a, b), larger(c, d)))
     surer = (_rate(bias, ring, n, column) - usual) * (row - ring[n - 1 & RING - 1]) + 0.0 * (excess + d + e)
     return where(known(surer), surer, excess)
+
+
+@part
+def _rule_out(bias: np.ndarray, systems: Systems, system: int, first: int, stop: int, out: np.ndarray) -> None:
+    """out[0, row - first] = 1 where a third of the system does not move up, and a third not down: that is no step.
+
+    This quick poll runs along the rows and asks only clocks with five values in a row. It ends once few rows are left.
+    """
+    for n in range(stop - first):
+        out[0, n] = out[1, n] = 0
+    leading = systems.bounds[system]
+    quorum = (systems.later[leading] + count(known(load(systems.members, leading))) + 2) // 3
+    for chunk in range(systems.bounds[system], systems.bounds[system + 1]):
+        column, member = systems.starts[chunk], load(systems.members, chunk)
+        last = a = b = c = splat(np.nan)
+        for row in range(max(first - 4, 0), stop):
+            value = load_columns(bias, row, column)
+            step = value - last + member
+            if row >= first:
+                excess, k = fma(a + c, 0.0, step) - _middle(a, b, c), np.uint64(row - first)
+                out[0, k] += count(excess <= FLOOR_NS)
+                out[1, k] += count(excess >= -FLOOR_NS)
+            last, a, b, c = value, step, a, b
+        undecided = 0
+        for n in range(stop - first):
+            undecided += min(out[0, n], out[1, n]) < quorum
+        if 16 * undecided < stop - first:
+            break
+    for n in range(stop - first):
+        out[0, n] = min(out[0, n], out[1, n]) >= quorum
 
 
 @stage
@@ -186,10 +235,17 @@ def find_reference_steps(bias: np.ndarray, systems: Systems, room: Room, own: np
     stands out from the rows before. A system that is too small or noisy to show one may follow another's.
     """
     for row in range(bias.shape[0]):
+        for system in range(0 if row % BATCH else own.size):
+            _rule_out(bias, systems, system, row, min(row + BATCH, bias.shape[0]), room.votes[system])
+        for column in range(0, bias.shape[1], WIDTH):  # the quick poll strides, and would wait for memory
+            prefetch(bias, row + BATCH, column)
         found = False
         for system in range(own.size):
             ring, n = room.rows[system], room.counts[system]
             ring[n & RING - 1] = row
+            if room.votes[system, 0, row & BATCH - 1]:
+                own[system], room.counts[system] = 0.0, n + 1
+                continue
             present, moved = _poll(bias, systems, system, ring, n) if _reaches(ring, n, row) else (0, False)
             own[system] = _own_step(bias, systems, system, n, room) if moved else 0.0
             found |= own[system] != 0.0
