@@ -19,6 +19,7 @@ from fastclock.support.times import HOUR
 from fastclock_kernels.fitting.layout import MODEL, Design
 from fastclock_kernels.fitting.products import Marks
 from fastclock_kernels.fitting.screening import CONTEXT
+from fastclock_kernels.lanes import WIDTH
 from fastclock_kernels.scoring.errors import FEWEST_CLOCKS
 from fastclock_kernels.status import COVERAGE, FEWEST_VALUES
 from fastclock_kernels.survey.reference_steps import LOOKBACK
@@ -87,35 +88,33 @@ class Plan:
 
     def _design(self, fit: int, lengths: list[int], wants_variance: bool) -> Design:
         timeline, interval = self.timeline, self.timeline.grid.interval
+        short = max(CONTEXT, _SHORT_WINDOW // interval)
+        shapes = [Shape(length, timeline.reach, interval, 0, timeline.step * (length > short)) for length in lengths]
         prepared = [
-            [
-                model.prepare(Shape(length=length, reach=timeline.reach, interval=interval, period=period))
-                for model, length in zip(self.models, lengths, strict=True)
-            ]
+            [model.prepare(shape._replace(period=period)) for model, shape in zip(self.models, shapes, strict=True)]
             for period in self.tiling.periods
         ]
-        tables = [[table for _, table in group] for group in prepared]
-        first_rows = np.cumsum([0, *map(len, tables[0])])
+        tables = [[own.regressors for own in group] for group in prepared]
+        cells = [table.size for group in tables for table in group]
         windows = list(dict.fromkeys([fit, *lengths]))
         models = np.zeros(len(self.models), MODEL)
-        models["kernel"] = [model.kernel for model in self.models]
         models["window"] = [windows.index(length) for length in lengths]
-        models["row"] = first_rows[:-1]
         kept = np.array([model.kind.kernel is None and not model.is_outside for model in self.models])
         models["kept"] = np.where(kept, np.cumsum(kept * lengths) - lengths, -1)
         models["coverage"] = [model.kind.coverage for model in self.models]
-        short = max(FEWEST_VALUES, _SHORT_WINDOW // interval)
         return Design(
             step=timeline.step,
             latency=timeline.latency,
             marks=marks_of(timeline),
             windows=np.array(windows),
             short=short,
-            long=np.array([short, *sorted(length for length in windows if length > short)]),
             models=models,
-            parameters=_padded([[parameters for parameters, _ in group] for group in prepared]),
-            regressors=_in_blocks_of_four(tables, first_rows),
+            kernels=np.array([[own.kernel for own in group] for group in prepared]),
+            parameters=_padded([[own.parameters for own in group] for group in prepared]),
+            regressors=np.concatenate([*(table.ravel() for group in tables for table in group), np.zeros(WIDTH)]),
+            starts=(np.cumsum(cells) - cells).reshape(len(tables), -1),
             sizes=np.array([[table.shape[1] for table in group] for group in tables]),
+            memory=max(own.memory for group in prepared for own in group),
             screen=self.screen,
             wants_variance=wants_variance,
         )
@@ -149,13 +148,3 @@ def _padded(vectors: list[list[np.ndarray]]) -> np.ndarray:
     """[group, model, n]"""
     longest = max(vector.size for group in vectors for vector in group)
     return np.array([[np.pad(vector, (0, longest - vector.size)) for vector in group] for group in vectors])
-
-
-def _in_blocks_of_four(tables: list[list[np.ndarray]], first_rows: np.ndarray) -> np.ndarray:
-    """Each group's tables, one below the other, as [group, block, row, 4]."""
-    blocks = -(-max(table.shape[1] for group in tables for table in group) // 4)
-    flat = np.zeros((len(tables), first_rows[-1], blocks * 4))
-    for group, out in zip(tables, flat, strict=True):
-        for first, table in zip(first_rows, group, strict=False):
-            out[first : first + len(table), : table.shape[1]] = table
-    return np.ascontiguousarray(flat.reshape(len(tables), first_rows[-1], blocks, 4).transpose(0, 2, 1, 3))

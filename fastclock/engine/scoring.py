@@ -11,7 +11,7 @@ from fastclock.engine.plan import Plan
 from fastclock.engine.records import Curves, Fitted, Job, Outcome, Pending, Scored
 from fastclock.engine.rescoring import complete
 from fastclock_kernels import status
-from fastclock_kernels.fitting.layout import Block, Design, Kept, room_for
+from fastclock_kernels.fitting.layout import Block, Design, Kept, room_for, slides_of
 from fastclock_kernels.fitting.products import Scores
 from fastclock_kernels.fitting.segments import fit_and_score
 from fastclock_kernels.fitting.window import Steps
@@ -58,7 +58,7 @@ class Scorer:
             flags[rows] &= sizes == 0
         steps = Steps(rows=np.array([-_FAR, *rows, _FAR]), sizes=tiling.spread(np.pad(sizes, ((1, 1), (0, 0))), 0))
         cutoffs, panels = plan.timeline.cutoffs(job.segments), self._panels(bias)
-        served, remaining = self._tenures(job)
+        (served, remaining), grid = self._tenures(job), plan.timeline.grid
         return Block(
             bias=panels,
             flags=self._panels(flags) if flags is not None and plan.screen and flags.any() else panels[:0],
@@ -69,6 +69,7 @@ class Scorer:
             served=served,
             remaining=remaining,
             first_cutoff=int(cutoffs[0]) - job.rows.start,
+            first_row=grid.start // grid.interval + job.rows.start,
         )
 
     def _tenures(self, job: Job) -> list[np.ndarray]:
@@ -137,8 +138,9 @@ class Scorer:
             forecasts=empty(*some, models, timeline.horizon),
             windows=empty(*some, plan.kept_samples),
         )
-        streams = not plan.tiling.regrouped and timeline.step <= design.windows[0] + timeline.reach
-        fit_and_score(block, design, room_for(design), bool(streams), scores := self._scores(job), kept)
+        slides = slides_of(design)
+        streams = not (plan.tiling.regrouped or slides) and timeline.step <= design.windows[0] + timeline.reach
+        fit_and_score(block, design, room_for(design), slides, bool(streams), scores := self._scores(job), kept)
         return scores, kept
 
     def _score(self, job: Job, block: Block, design: Design, other: Outcome | None) -> Scored:

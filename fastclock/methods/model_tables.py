@@ -1,5 +1,6 @@
 """What a model's kernel is told before it sees any data: its parameters and its fixed regressors."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from fastclock.support.errors import FastclockError
 from fastclock.support.times import HOUR, MINUTE, format_duration
+from fastclock_kernels.fitting.interface import PIECE
+from fastclock_kernels.fitting.models.paged_least_squares import PAGES
 
 # Prior standard deviations of the Kalman filter's constant states. They matter in its first days only.
 DRIFT_NS_PER_H2 = 0.01
@@ -27,6 +30,8 @@ class Shape(NamedTuple):
     """In ns, like the period."""
     period: int
     """0 for a clock that has none, which then gets no harmonics."""
+    slide: int
+    """How far a long window slides from one origin to the next, in samples; 0 for a short one."""
 
     def ages(self) -> np.ndarray:
         """In samples from the last one of the window, over window and forecast."""
@@ -38,6 +43,10 @@ class Tables(NamedTuple):
     """Those of the kernel's `PARAMETERS` that are no option."""
     regressors: np.ndarray
     """[row, regressor]"""
+    kernel: str | None = None
+    """One that gives the same forecast faster in this shape than the model's own."""
+    memory: int = 0
+    """How many vectors it keeps from one origin to the next."""
 
 
 def no_tables(options: dict[str, Any], shape: Shape) -> Tables:
@@ -70,34 +79,49 @@ def kalman_tables(options: dict[str, Any], shape: Shape) -> Tables:
     short, middle, long = _noise_lags(shape.length, interval, period)
     nodes = _filter_nodes(shape.length, interval)
     return Tables(
-        derived={"short_lag": short, "middle_lag": middle, "long_lag": long, "nodes": nodes},
+        derived={"short_lag": short, "middle_lag": middle, "long_lag": long, "count": len(nodes), "nodes": nodes},
         regressors=np.column_stack([drift, *waves]),
     )
 
 
 def polynomial_tables(degree: int, options: dict[str, Any], shape: Shape) -> Tables:
     """Regressors that are orthonormal over the window, then what each adds to the bias over window and forecast."""
-    ages, length, interval, period = shape.ages(), shape.length, shape.interval, options["period"] or shape.period
+    length, interval, period = shape.length, shape.interval, options["period"] or shape.period
     orders = list(range(1, options["harmonics"] + 1)) if period else []
     if orders and 2 * orders[-1] * interval >= period:
         raise FastclockError(
             f"samples {format_duration(interval)} apart cannot resolve harmonic {orders[-1]} "
             f"of a {period / HOUR:g} h period; use fewer harmonics"
         )
-    powers = [(2 * ages / length + 1) ** k for k in range(degree + 1)]
-    table = np.column_stack([*powers, *(wave for k in orders for wave in _waves(ages, k * interval / period))])
-    first = int(options["diff"])  # the first sample has no difference
-    triangle = np.linalg.qr(table[first:length]).R
-    if length - first <= table.shape[1] or np.linalg.cond(triangle) > 1e9:
-        least = max((table.shape[1] + first + 1) * interval, -(-period // (2 * interval)) * interval * bool(orders))
+
+    def regressors(ages: np.ndarray) -> np.ndarray:
+        powers = [(2 * ages / length + 1) ** k for k in range(degree + 1)]
+        return np.column_stack([*powers, *(wave for k in orders for wave in _waves(ages, k * interval / period))])
+
+    table, first = regressors(shape.ages()), int(options["diff"])  # the first sample has no difference
+    size, triangle = table.shape[1], np.asarray(np.linalg.qr(table[first:length], "r"))
+    if length - first <= size or (condition := np.linalg.cond(triangle)) > 1e9:
+        least = max((size + first + 1) * interval, -(-period // (2 * interval)) * interval * bool(orders))
         raise FastclockError(
-            f"a fit of {length} samples cannot determine its {table.shape[1]} coefficients; "
+            f"a fit of {length} samples cannot determine its {size} coefficients; "
             f"give it fit={format_duration(least)} or more"
         )
+    # Pages pay once most of them outlast many origins. They square the condition, so that must be good.
+    paged = shape.slide and length >= max(32 * shape.slide, 8 * PIECE) and condition < 100
+    shift = length // 2 if paged else 0
+    if paged:
+        table = regressors(np.arange(shift + len(table)) - (shift // 2 + length - 1.0))
     table = np.linalg.solve(triangle.T, table.T).T
-    fitted = table[:length].copy()
-    fitted[:first] = 0
-    return Tables(derived={}, regressors=np.vstack([fitted, np.cumsum(table, axis=0) if options["diff"] else table]))
+    both = np.vstack([table[: shift + length], np.cumsum(table, axis=0) if options["diff"] else table])
+    if not paged:
+        both[:first] = 0
+        return Tables(derived={}, regressors=both)
+    return Tables(
+        derived={"trend": degree > 0 and not options["diff"], "shift": shift},
+        regressors=both,
+        kernel="paged_least_squares",
+        memory=PAGES + (shift + length) // PIECE * (size + 1) * (size + 2) // 2,
+    )
 
 
 def _waves(ages: np.ndarray, cycles_per_sample: float) -> list[np.ndarray]:
@@ -113,6 +137,7 @@ def _noise_lags(length: int, interval: int, period: int) -> tuple[int, int, int]
     return short, middle, max(2 * middle, min(long, length // 4))
 
 
+@functools.lru_cache(maxsize=64)
 def _filter_nodes(length: int, interval: int) -> np.ndarray:
     """The window positions that the filter visits: older samples add little, so they are thinned."""
     ages, age = [], 0

@@ -116,6 +116,15 @@ _BATCH = ModelKind(kernel=None, options={}, sits_out="it returned NaN", in_order
 _OUTSIDE = ModelKind(kernel=None, options={}, sits_out="it never covered a whole horizon of a clock")
 
 
+class Prepared(NamedTuple):
+    """A model, ready for one `Shape`."""
+
+    kernel: int
+    parameters: np.ndarray
+    regressors: np.ndarray
+    memory: int
+
+
 @dataclass(frozen=True)
 class Model:
     label: str
@@ -141,24 +150,20 @@ class Model:
         return bool(self.options.get("reserve"))
 
     @property
-    def kernel(self) -> int:
-        return ELSEWHERE if self.kind.kernel is None else _KERNEL_NUMBERS[self.kind.kernel]
-
-    @property
     def uses_periods(self) -> bool:
         """Whether it may treat clocks of different orbits differently."""
         offered = self.kind.options.get("harmonics")
         return self.kind is _BATCH or bool(offered and (offered.default or self.options["harmonics"]))
 
-    def prepare(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel's vector of parameters, and its regressors [row, regressor]."""
+    def prepare(self, shape: Shape) -> Prepared:
         try:
             tables = self.kind.tables(self.options, shape)
         except FastclockError as error:
             raise FastclockError(f"{self.label}: {error}") from None
-        values = {**self.options, **tables.derived}
-        names = () if self.kind.kernel is None else KERNELS[self.kernel].PARAMETERS
-        return np.hstack([np.empty(0), *(values[name] for name in names)]), tables.regressors
+        values, name = {**self.options, **tables.derived}, tables.kernel or self.kind.kernel
+        kernel = ELSEWHERE if name is None else _KERNEL_NUMBERS[name]
+        parameters = [values[own] for own in KERNELS[kernel].PARAMETERS] if name else []
+        return Prepared(kernel, np.hstack([np.empty(0), *parameters]), tables.regressors, tables.memory)
 
 
 def parse_models(texts: str | Iterable[str], outside: Iterable[str] = ()) -> list[Model]:

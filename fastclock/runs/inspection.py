@@ -14,7 +14,8 @@ from fastclock.inputs.opening import Opened
 from fastclock.results.tables import Table
 from fastclock.support.errors import counted, listing, unknown
 from fastclock.support.times import format_duration, format_epoch
-from fastclock_kernels.fitting.screening import WORK_ROWS, count_faults
+from fastclock_kernels.fitting.screening import count_faults
+from fastclock_kernels.fitting.tracks import FIELDS
 from fastclock_kernels.survey.reference_steps import LOOKBACK
 
 GROUPINGS = ("system", "satellite")
@@ -141,7 +142,7 @@ def _survey(
         shifts, inside = np.zeros(bias.shape), (step_rows >= start) & (step_rows < own.stop)
         shifts[step_rows[inside] - start] = step_sizes[inside]
         levelled = np.where(np.isfinite(bias), bias - np.cumsum(shifts, axis=0), np.nan)
-        count_faults(levelled, overlap, np.empty((WORK_ROWS, len(bias))), jumps, spikes)
+        count_faults(levelled, overlap, np.empty((FIELDS, len(bias))), jumps, spikes)
     by_clock = {
         "first": grid.start + first * grid.interval,
         "last": grid.start + last * grid.interval,

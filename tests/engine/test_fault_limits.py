@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import fastclock
-from fastclock_kernels.fitting.screening import WORK_ROWS, count_faults
+from fastclock_kernels.fitting.screening import count_faults
+from fastclock_kernels.fitting.tracks import FIELDS
 from fastclock_kernels.status import EVENT, REFERENCE, SCORED
 from tests import samples
 from tests.naive.faults import jumps_and_spikes
@@ -54,6 +55,6 @@ def test_an_event_keeps_all_its_metrics():
 
 def test_counts_of_faults_match_naive_twin():
     bias = samples.with_faults(samples.clocks(9, 5, clock="maser"), faults=0.01).bias.values
-    count_faults(bias, 70, np.empty((WORK_ROWS, len(bias))), *(found := np.zeros((2, 9), np.int64)))
+    count_faults(bias, 70, np.empty((FIELDS, len(bias))), *(found := np.zeros((2, 9), np.int64)))
     assert (found.sum(axis=1) > 20).all()
     np.testing.assert_array_equal(found.T, [jumps_and_spikes(series, 70) for series in bias.T])

@@ -22,24 +22,28 @@ class Window(NamedTuple):
     extent: Extent
     usable: Mask
     """Where the window has enough values for this model."""
+    start: int
+    """Its first sample, counted from 1970, so that it is the same in every block."""
+    edition: int
+    """While that of a long window stays the same, so do the samples that it shared with earlier ones."""
 
 
 class Model(NamedTuple):
     parameters: np.ndarray
     """float64 [n], in the order of the kernel's `PARAMETERS`."""
     table: np.ndarray
-    """Fixed regressors, laid out as `regressors` describes."""
-    row: int
-    """This model's first row in `table`."""
+    """Its fixed regressors, row after row; `regressors.regressor` reads one."""
     size: int
     """How many regressors it has."""
     wants_variance: bool
     """If no scheme reads the residuals, a kernel may return 0 for them."""
     screen: bool
+    memory: np.ndarray
+    """[n, lane]: its own from call to call, and zero at first. It may save work, but never change a result."""
 
 
 class Scratch(NamedTuple):
-    """Room to work in. Each but the last is [n, lane]."""
+    """Room to work in. Each is [n, lane]."""
 
     series: np.ndarray
     """At least as long as the window and the forecast together."""
@@ -48,18 +52,23 @@ class Scratch(NamedTuple):
     matrix: np.ndarray
     """A triangle of size + 1 rows."""
     vector: np.ndarray
-    """size + 4."""
-    rows: np.ndarray
-    """int64 [PIECE], for row numbers."""
+    """size + 6."""
 
 
 PIECE = 96
-"""Rows that stay in the nearest cache. `series` and `curve` also hold this many rows of size + 2 values."""
+"""Rows that stay in the nearest cache. `series` and `curve` also hold this many rows of size + 4 values."""
 
 address_of, fit_at = by_address(
-    Window(values=empty(0), length=0, extent=Extent(*[splat(0)] * 5), usable=splat(0) > 0),
-    Model(parameters=np.empty(0), table=np.empty((0, 0, 0)), row=0, size=0, wants_variance=True, screen=True),
-    Scratch(series=empty(0), curve=empty(0), matrix=empty(0), vector=empty(0), rows=np.empty(0, np.int64)),
+    Window(values=empty(0), length=0, extent=Extent(*[splat(0)] * 5), usable=splat(0) > 0, start=0, edition=0),
+    Model(
+        parameters=np.empty(0),
+        table=np.empty(0),
+        size=0,
+        wants_variance=True,
+        screen=True,
+        memory=empty(0),
+    ),
+    Scratch(series=empty(0), curve=empty(0), matrix=empty(0), vector=empty(0)),
     empty(0),
 )
 """`fit_at(address_of(fit), window, model, scratch, forecast)` calls a kernel's `fit`."""

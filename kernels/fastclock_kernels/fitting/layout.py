@@ -7,15 +7,17 @@ import numpy as np
 from fastclock_kernels.fitting.interface import PIECE, Scratch, address_of
 from fastclock_kernels.fitting.models import KERNELS
 from fastclock_kernels.fitting.products import Marks
-from fastclock_kernels.fitting.screening import CONTEXT, WORK_ROWS
+from fastclock_kernels.fitting.screening import CONTEXT
+from fastclock_kernels.fitting.sliding import MOST_STEPS, Slides, slides_for
+from fastclock_kernels.fitting.tracks import FIELDS
 from fastclock_kernels.fitting.window import Steps
-from fastclock_kernels.lanes import empty
+from fastclock_kernels.lanes import empty, zeros
 
 ELSEWHERE = -1
 """In place of a kernel's number: the forecast is made outside the kernels."""
 
-MODEL = np.dtype([("kernel", "i8"), ("window", "i8"), ("row", "i8"), ("kept", "i8"), ("coverage", "f8")])
-"""Positions in `KERNELS`, `Design.windows`, `Design.regressors` and `Kept.windows`, or -1; and the share of values
+MODEL = np.dtype([("window", "i8"), ("kept", "i8"), ("coverage", "f8")])
+"""Positions in `Design.windows` and `Kept.windows`, or -1; and the share of values
 that it needs."""
 
 
@@ -39,6 +41,8 @@ class Block(NamedTuple):
     """The same from the cutoff on."""
     first_cutoff: int
     """The row at which the first segment's data ends."""
+    first_row: int
+    """The number of row 0, counted from 1970."""
 
 
 class Design(NamedTuple):
@@ -51,66 +55,74 @@ class Design(NamedTuple):
     windows: np.ndarray
     """The distinct fit lengths, the study's own first."""
     short: int
-    """The longest window that gets a copy of its own."""
-    long: np.ndarray
-    """`short`, then the longer windows, ascending."""
+    """The longest window that is copied afresh at each origin. Longer ones slide."""
     models: np.ndarray
     """[model] of `MODEL`."""
+    kernels: np.ndarray
+    """[group, model]: a position in `KERNELS`, or `ELSEWHERE`."""
     parameters: np.ndarray
     """[group, model, n]"""
     regressors: np.ndarray
-    """[group, block, row, 4]"""
+    """Every table, one after another, and some zeros."""
+    starts: np.ndarray
+    """[group, model]: where each begins."""
     sizes: np.ndarray
     """[group, model]: the number of regressors."""
+    memory: int
+    """The most vectors that a model keeps."""
     screen: bool
     wants_variance: bool
 
 
 class Room(NamedTuple):
-    """One thread's working arrays, [..., lane] but for `work`."""
+    """One thread's working arrays, [..., lane] but for `track`, `edits` and `kernels`."""
 
     window: np.ndarray
-    long: np.ndarray
-    """The one copy that all long windows share."""
-    present: np.ndarray
-    """[long window]: its number of values."""
-    roughness: np.ndarray
     flags: np.ndarray
     truth: np.ndarray
     """From the cutoff on, like `forecasts`."""
     forecasts: np.ndarray
     """[model, lead]"""
-    work: np.ndarray
-    """For screening one clock."""
+    track: np.ndarray
+    edits: np.ndarray
+    """Both for screening one clock."""
+    memory: np.ndarray
+    """[model, n]"""
     scratch: Scratch
     kernels: np.ndarray
-    """[model]: the address of its kernel in this process, or 0."""
+    """[group, model]: the address of its kernel in this process, or 0."""
 
 
 def room_for(design: Design) -> Room:
     length, size = int(design.windows.max()), int(design.sizes.max())
+    short = min(length, design.short)
     reach = design.latency + int(design.marks.ends[-1])
-    rows = max(length + reach, PIECE * (size + 2))
+    rows = max(length + reach, PIECE * (size + 4))
     forecasts = empty(len(design.models), reach)
     forecasts[...] = np.nan
     return Room(
-        window=empty(length),
-        long=empty(int(design.long[-1])),
-        present=empty(design.long.size),
-        roughness=empty(design.long.size),
-        flags=empty(rows),
+        window=empty(short),
+        flags=empty(max(short, reach)),
         truth=empty(reach),
         forecasts=forecasts,
-        work=np.empty((WORK_ROWS, length + reach + CONTEXT)),
+        track=np.empty((FIELDS, max(short, MOST_STEPS, CONTEXT) + reach)),
+        edits=np.empty((short, 2)),
+        memory=zeros(len(design.models), design.memory),
         scratch=Scratch(
             series=empty(rows),
             curve=empty(rows),
             matrix=empty((size + 1) * (size + 2) // 2),
-            vector=empty(size + 4),
-            rows=np.empty(PIECE, np.int64),
+            vector=empty(size + 6),
         ),
-        kernels=np.array([0 if k == ELSEWHERE else address_of(KERNELS[k].fit) for k in design.models["kernel"]]),
+        kernels=np.array(
+            [[0 if k == ELSEWHERE else address_of(KERNELS[k].fit) for k in own] for own in design.kernels]
+        ),
     )
+
+
+def slides_of(design: Design) -> Slides | None:
+    lengths = design.windows * (design.windows > design.short)
+    return slides_for(lengths, design.step) if lengths.any() else None
 
 
 class Kept(NamedTuple):

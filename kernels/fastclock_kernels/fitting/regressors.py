@@ -1,48 +1,63 @@
-"""Sums over regressors, a few at a time so that they stay in registers.
+"""Sums over a model's regressors, a few at a time so that they stay in registers.
 
-A table of regressors is [block, row, 4], with zeros past the last one.
+A group of them may reach past the last into the next row. Those are multiplied by zero, or their sums are dropped.
 """
 
 import numpy as np
 
 from fastclock_kernels.algebra import pair
-from fastclock_kernels.jit import part
-from fastclock_kernels.lanes import Vector, fma, load, splat, store
+from fastclock_kernels.fitting.interface import Model
+from fastclock_kernels.jit import part, stage
+from fastclock_kernels.lanes import Vector, fma, known, load, splat, store, where
 
 
-@part
-def regressor(table: np.ndarray, row: int, column: int) -> float:
-    return table[np.uint64(column >> 2), np.uint64(row), np.uint64(column & 3)]
+@stage
+def regressor(model: Model, row: int, column: int) -> float:
+    return model.table[np.uint64(row * model.size + column)]
 
 
-@part
-def project(table: np.ndarray, row: int, size: int, values: np.ndarray, length: int, out: np.ndarray) -> None:
-    """Add to out[p] the sum over k of regressor p at row + k, times values[k]."""
-    for p in range(0, size, 4):
-        a = b = c = d = e = f = g = h = splat(0.0)
-        for k in range(0, length, 2):  # even and odd rows apart, so that no sum waits for itself
-            even, odd = load(values, k), load(values, k + 1) if k + 1 < length else splat(0.0)
-            a, e = fma(regressor(table, row + k, p), even, a), fma(regressor(table, row + k + 1, p), odd, e)
-            b, f = (fma(regressor(table, row + k, p + 1), even, b), fma(regressor(table, row + k + 1, p + 1), odd, f))
-            c, g = (fma(regressor(table, row + k, p + 2), even, c), fma(regressor(table, row + k + 1, p + 2), odd, g))
-            d, h = (fma(regressor(table, row + k, p + 3), even, d), fma(regressor(table, row + k + 1, p + 3), odd, h))
-        store(load(out, p) + (a + e), out, p)
-        store(load(out, p + 1) + (b + f), out, p + 1)
-        store(load(out, p + 2) + (c + g), out, p + 2)
-        store(load(out, p + 3) + (d + h), out, p + 3)
-
-
-@part
-def evaluate(
-    table: np.ndarray, row: int, size: int, weights: np.ndarray, base: Vector, length: int, out: np.ndarray
+@stage
+def _project(
+    model: Model, p: int, six: bool, values: np.ndarray, length: int, level: Vector, differences: bool, out: np.ndarray
 ) -> None:
+    a = b = c = d = e = f = splat(0.0)
+    moves = splat(1.0 if differences else 0.0) > 0.0
+    for k in range(length):
+        value = load(values, k)
+        target, level = value - level, where(moves, value, level)
+        target = where(known(target), target, 0.0)
+        a = fma(regressor(model, k, p), target, a)
+        b = fma(regressor(model, k, p + 1), target, b)
+        c = fma(regressor(model, k, p + 2), target, c)
+        if six:
+            d = fma(regressor(model, k, p + 3), target, d)
+            e = fma(regressor(model, k, p + 4), target, e)
+            f = fma(regressor(model, k, p + 5), target, f)
+    for i, found in enumerate((a, b, c, d, e, f)):
+        store(found if p + i < model.size else splat(0.0), out, p + i)
+
+
+@part
+def project(model: Model, values: np.ndarray, length: int, level: Vector, differences: bool, out: np.ndarray) -> None:
+    """out[p] = the sum of regressor p times each value present, less `level` or less the value before."""
+    for p in range(model.size, model.size + 4):
+        store(splat(0.0), out, p)
+    for p in range(0, model.size, 6):
+        if model.size - p > 3:
+            _project(model, p, True, values, length, level, differences, out)
+        else:
+            _project(model, p, False, values, length, level, differences, out)
+
+
+@part
+def evaluate(model: Model, row: int, weights: np.ndarray, base: Vector, length: int, out: np.ndarray) -> None:
     """out[k] = base + the sum over p of regressor p at row + k, times weights[p]."""
-    for p in range(0, size, 4):
+    for p in range(0, model.size, 4):
         a, b, c, d = load(weights, p), load(weights, p + 1), load(weights, p + 2), load(weights, p + 3)
         for k in range(length):
-            value = fma(regressor(table, row + k, p), a, load(out, k) if p else base)
-            value = fma(regressor(table, row + k, p + 2), c, fma(regressor(table, row + k, p + 1), b, value))
-            store(fma(regressor(table, row + k, p + 3), d, value) if p + 3 < size else value, out, k)
+            value = fma(regressor(model, row + k, p), a, load(out, k) if p else base)
+            value = fma(regressor(model, row + k, p + 2), c, fma(regressor(model, row + k, p + 1), b, value))
+            store(fma(regressor(model, row + k, p + 3), d, value) if p + 3 < model.size else value, out, k)
 
 
 @part
@@ -53,17 +68,19 @@ def _add_row(matrix: np.ndarray, size: int, i: int, j: int, sign: float, sums: t
 
 
 @part
-def add_products(rows: np.ndarray, count: int, size: int, sign: float, matrix: np.ndarray) -> None:
-    """Add the products of `count` rows of `size` values to `matrix`. Two spare values must follow the rows."""
+def add_products(rows: np.ndarray, count: int, stride: int, size: int, sign: float, matrix: np.ndarray) -> None:
+    """Add to `matrix` the products of `count` rows of `size` values, `stride` apart. Two spare values must follow."""
     for i in range(0, size, 3):
         for j in range(0, i + 1, 3):
             a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = splat(0.0)
             for row in range(count):
-                k = row * size
+                k = row * stride
                 a, b, c = load(rows, k + i), load(rows, k + i + 1), load(rows, k + i + 2)
-                x, y, z = load(rows, k + j), load(rows, k + j + 1), load(rows, k + j + 2)
-                a0, a1, a2 = fma(a, x, a0), fma(a, y, a1), fma(a, z, a2)
-                b0, b1, b2 = fma(b, x, b0), fma(b, y, b1), fma(b, z, b2)
+                x, y, z = a, b, c
+                if j < i:
+                    x, y, z = load(rows, k + j), load(rows, k + j + 1), load(rows, k + j + 2)
+                    a1, a2, b2 = fma(a, y, a1), fma(a, z, a2), fma(b, z, b2)
+                a0, b0, b1 = fma(a, x, a0), fma(b, x, b0), fma(b, y, b1)
                 c0, c1, c2 = fma(c, x, c0), fma(c, y, c1), fma(c, z, c2)
             _add_row(matrix, size, i, j, sign, (a0, a1, a2))
             _add_row(matrix, size, i + 1, j, sign, (b0, b1, b2))

@@ -1,11 +1,13 @@
 """Spikes and phase jumps: mended in a window, and reported in a horizon.
 
-A vector test passes smooth clocks. Only the others take the robust test, one at a time.
+A vector test passes smooth clocks. Only the others take the robust test here, one at a time.
 """
 
 import numpy as np
 
-from fastclock_kernels.algebra import median, spread
+from fastclock_kernels.algebra import MAD_TO_SIGMA
+from fastclock_kernels.fitting import tracks
+from fastclock_kernels.fitting.tracks import ALL, AT, CHANGE, DECLARED, RATE, deviation, median_rate, span
 from fastclock_kernels.jit import kernel, part
 from fastclock_kernels.lanes import WIDTH, Vector, load, splat, store
 
@@ -20,102 +22,109 @@ SMOOTH_NS = FLOOR_NS / 2
 CONTEXT = 32
 """A shorter window takes its noise level from this many samples, as two spikes would spoil its own."""
 
-_NEIGHBOURS = 8  # steps on each side that give the rate across a jump
+PAGE = 32
+"""pages[(least rate, largest rate, longest span), page] sums up so many steps, so that a search can skip them."""
 
-# Rows of work[row, value], which holds one clock's values without their gaps.
-_AT, _VALUE, _SORTED, _FAULT, WORK_ROWS = range(5)
+_NEIGHBOURS = 8  # steps on each side that give the rate across a jump
 
 
 @part
-def _collect(values: np.ndarray, first: int, stop: int, lane: int, shift: int, work: np.ndarray, count: int) -> int:
-    """Append one clock's values to those in `work`."""
-    for k in range(first, stop):
-        if values[k, lane] == values[k, lane]:
-            work[_AT, count], work[_VALUE, count] = k + shift, values[k, lane]
-            count += 1
+def _is_fault(excess: float, across: float, sigma: float) -> bool:
+    """Over a gap, noise adds up as its square root and a wandering rate in proportion."""
+    return bool(
+        excess > max(FLOOR_NS, SIGMAS * sigma)
+        and excess > SIGMAS * sigma * np.sqrt(across)
+        and excess > 2 * sigma * across
+    )
+
+
+@part
+def _strays(track: np.ndarray, i: int, rate: float, sigma: float) -> bool:
+    """Whether step i is too far from `rate`."""
+    return _is_fault(abs(track[CHANGE, np.uint64(i)] - rate * span(track, i)), span(track, i), sigma)
+
+
+@part
+def _returns(track: np.ndarray, i: int, rate: float, sigma: float) -> bool:
+    """Whether steps i and i + 1 together are not."""
+    across = span(track, i) + span(track, i + 1)
+    return not _is_fault(abs(track[CHANGE, i] + track[CHANGE, i + 1] - rate * across), across, sigma)
+
+
+@part
+def sum_up(track: np.ndarray, first: int, stop: int, pages: np.ndarray) -> None:
+    """Bring `pages` up to date with the values from `first` on."""
+    for page in range(first // PAGE, (stop - 1) // PAGE + 1):
+        least, most, longest = np.inf, -np.inf, 1.0
+        for i in range(max(page * PAGE, 1), min((page + 1) * PAGE, stop)):
+            rate = np.inf if track[DECLARED, i] else track[RATE, i]
+            least, most, longest = min(least, rate), max(most, rate), max(longest, span(track, i))
+        pages[0, page], pages[1, page], pages[2, page] = least, most, longest
+
+
+@part
+def next_fault(track: np.ndarray, pages: np.ndarray, start: int, stop: int, rate: float, sigma: float) -> int:
+    """The first step from `start` on that strays or is declared a jump, or `stop`. `pages` may be empty."""
+    while start < stop:
+        page, end = start // PAGE, stop
+        if pages.size:
+            end, longest = min(stop, (page + 1) * PAGE), pages[2, page]
+            if not _is_fault(1.001 * max(rate - pages[0, page], pages[1, page] - rate) * longest, longest, sigma):
+                start = end
+        for i in range(start, end):
+            if _strays(track, i, rate, sigma) or track[DECLARED, np.uint64(i)]:
+                return i
+        start = end
+    return stop
+
+
+@part
+def find_edits(
+    track: np.ndarray, pages: np.ndarray, first: int, stop: int, most: int, sigma: float, edits: np.ndarray
+) -> int:
+    """Fill edits[n, (row, size)], by ascending row, and return their number. A size of NaN drops that value.
+
+    Spikes are dropped, and jumps measured. A lone value at either end is dropped too: nothing yet tells a jump from
+    a spike there. If `sigma` is NaN, it is that of these steps.
+    """
+    if stop - first < 4:
+        return 0
+    count, rate = 0, median_rate(track, first, stop, most)
+    i = next_fault(track, pages, first + 1, stop, rate, 0.0)
+    if i < stop and sigma != sigma:
+        sigma = deviation(track, first, stop, most, rate)
+    i = next_fault(track, pages, i, stop, rate, sigma)
+    while i < stop:
+        edits[count, 0], edits[count, 1] = track[AT, i], np.nan
+        twice = i + 1 < stop and _strays(track, i, rate, sigma) and _strays(track, i + 1, rate, sigma)
+        if twice and _returns(track, i, rate, sigma):
+            i += 1
+        elif track[DECLARED, i] or first + 1 < i < stop - 1:
+            reach = _NEIGHBOURS + min(int(span(track, i)), most)
+            usual = median_rate(track, max(i - 1 - reach, first), min(i + 1 + reach, stop), most)
+            edits[count, 1] = track[CHANGE, i] - span(track, i) * usual
+        elif i == first + 1:
+            edits[count, 0] = track[AT, first]
+        count, i = count + 1, next_fault(track, pages, i + 1, stop, rate, sigma)
     return count
 
 
 @part
-def _median_rate(work: np.ndarray, first: int, stop: int) -> float:
-    """Of the steps between the values from `first` up to `stop`, whose rates stay in `_SORTED`."""
-    for i in range(first + 1, stop):
-        work[_SORTED, i - first - 1] = (work[_VALUE, i] - work[_VALUE, i - 1]) / (work[_AT, i] - work[_AT, i - 1])
-    return median(work[_SORTED], stop - first - 1)
+def apply_edits(edits: np.ndarray, count: int, start: int, values: np.ndarray, lane: int) -> int:
+    """In a window whose first row is `start`, shift what precedes each jump to the level of what follows.
 
-
-@part
-def _is_fault(work: np.ndarray, i: int, j: int, rate: float, sigma: float) -> bool:
-    """Whether the step from value i to value j is too far from `rate`.
-
-    Over a gap, noise adds up as its square root and a wandering rate in proportion.
+    Returns how many values it dropped.
     """
-    span = work[_AT, j] - work[_AT, i]
-    excess = abs(work[_VALUE, j] - work[_VALUE, i] - rate * span)
-    return bool(excess > FLOOR_NS and excess > SIGMAS * sigma * np.sqrt(span) and excess > 2 * sigma * span)
-
-
-@part
-def noise_of(values: np.ndarray, length: int, lane: int, work: np.ndarray) -> float:
-    """The robust standard deviation of one clock's steps."""
-    count = _collect(values, 0, length, lane, 0, work, 0)
-    return spread(work[_SORTED], count - 1, _median_rate(work, 0, count)) if count > 1 else 0.0
-
-
-@part
-def mend(values: np.ndarray, flags: np.ndarray, length: int, lane: int, sigma: float, work: np.ndarray) -> None:
-    """Drop one clock's spikes, and shift what precedes each jump to the level of what follows.
-
-    `flags` is 1 where the product declares a jump. A lone value at either end is dropped:
-    nothing yet tells a jump from a spike there.
-    """
-    count = _collect(values, 0, length, lane, 0, work, 0)
-    if count < 4:
-        return
-    rate = _median_rate(work, 0, count)
-    for i in range(1, count):
-        work[_FAULT, i] = _is_fault(work, i - 1, i, rate, sigma)
-    for i in range(1, count - 1):
-        if work[_FAULT, i] and work[_FAULT, i + 1] and not _is_fault(work, i - 1, i + 1, rate, sigma):
-            values[int(work[_AT, i]), lane] = np.nan
-            work[_FAULT, i] = work[_FAULT, i + 1] = 0.0
-    if flags.size:
-        for i in range(1, count):
-            before, at = int(work[_AT, i - 1]), int(work[_AT, i])
-            step = values[at, lane] - values[before, lane]
-            for k in range(before + 1, at + 1):
-                if flags[k, lane] == 1 and step == step:  # a flag on a dropped spike is no jump
-                    work[_FAULT, i] = 2.0
-    if work[_FAULT, 1] == 1:
-        values[int(work[_AT, 0]), lane] = np.nan
-    if work[_FAULT, count - 1] == 1:
-        values[int(work[_AT, count - 1]), lane] = np.nan
-        work[_FAULT, count - 1] = 0.0
-    shift = 0.0
-    for i in range(count - 1, 0, -1):
-        if work[_FAULT, i]:
-            span = work[_AT, i] - work[_AT, i - 1]
-            reach = _NEIGHBOURS + int(span)
-            first, stop = (i - 1 - reach if i > reach else 0), (i + reach + 1 if i + reach < count else count)
-            shift += work[_VALUE, i] - work[_VALUE, i - 1] - span * _median_rate(work, first, stop)
-        values[int(work[_AT, i - 1]), lane] += shift
-
-
-@part
-def has_fault(window: np.ndarray, length: int, truth: np.ndarray, lane: int, work: np.ndarray) -> bool:
-    """Whether one clock steps away from its window's rate anywhere in the horizon."""
-    before = _collect(window, 0, length, lane, 0, work, 0)
-    count = _collect(truth, 0, truth.shape[0], lane, length, work, before)
-    if count < 4:
-        return False
-    rate = _median_rate(work, 0, count)
-    sigma = spread(work[_SORTED], count - 1, rate)
-    if before >= 4:
-        rate = _median_rate(work, 0, before)
-    found = False
-    for i in range(before if before else 1, count):
-        found |= _is_fault(work, i - 1, i, rate, sigma)
-    return found
+    shift, dropped = 0.0, 0
+    for e in range(count - 1, -1, -1):
+        row, size = int(edits[e, 0]) - start, edits[e, 1]
+        if size == size:
+            shift += size
+        else:
+            values[row, lane], dropped = np.nan, dropped + 1
+        for k in range(int(edits[e - 1, 0]) - start if e else 0, row if shift else 0):
+            values[np.uint64(k), np.uint64(lane)] += shift
+    return dropped
 
 
 @part
@@ -125,62 +134,105 @@ def mend_lanes(
     suspects: int,
     flags: np.ndarray,
     context: np.ndarray,
-    work: np.ndarray,
-    out: np.ndarray,
+    own: np.ndarray,
+    edits: np.ndarray,
 ) -> None:
-    """Copy values[sample, lane] to `out`, with the lanes of `suspects` mended. `context` gives the noise level."""
-    for k in range(length):
-        store(load(values, k), out, k)
+    """Mend the lanes of `suspects` in values[sample, lane]. `context` gives the noise level, unless it is empty.
+
+    `flags` is 1 where the product declares a jump, or empty. `own` is room for a track.
+    """
     for lane in range(WIDTH):
         if suspects >> lane & 1:
-            mend(out, flags, length, lane, noise_of(context, context.shape[0], lane, work), work)
+            sigma, count = np.nan, tracks.append(context, 0, len(context), lane, 0, own, 0)
+            if count > 1:
+                sigma = deviation(own, 0, count, ALL, median_rate(own, 0, count, ALL))
+            count = tracks.append(values, 0, length, lane, 0, own, 0)
+            tracks.declare(flags, lane, own, 0, count if flags.size else 0)
+            apply_edits(edits, find_edits(own, own[:0], 0, count, ALL, sigma, edits), 0, values, lane)
+
+
+@part
+def _has_fault(track: np.ndarray, start: int, stop: int, rate: float) -> bool:
+    """Whether a step from `start` on strays from `rate`, by the deviation of all steps up to `stop`.
+
+    It does if that deviation is below some limit, which counting the steps near their median mostly tells.
+    """
+    limit = 0.0
+    for i in range(start, stop):
+        across = span(track, i)
+        excess = abs(track[CHANGE, np.uint64(i)] - rate * across)
+        if excess > FLOOR_NS:
+            limit = max(limit, excess / (SIGMAS if across == 1 else max(SIGMAS * np.sqrt(across), 2 * across)))
+    # If most steps are within some distance of one rate, they are within twice that of their median.
+    if limit == 0 or 2 * tracks.count_near(track, stop, rate, limit / (2 * MAD_TO_SIGMA)) > stop - 1:
+        return limit > 0
+    usual = median_rate(track, 0, stop, ALL)
+    near = 2 * tracks.count_near(track, stop, usual, limit / MAD_TO_SIGMA)
+    return near > stop - 1 or (near == stop - 1 and deviation(track, 0, stop, ALL, usual) < limit)
+
+
+@part
+def _clean_marks(track: np.ndarray, before: int, count: int, origin: int, ends: np.ndarray) -> int:
+    """For a track whose first `before` values are the window's, and whose horizons end at the rows origin + ends."""
+    start, rate = max(before, 1), np.nan
+    if before >= 4:
+        rate = median_rate(track, 0, before, ALL)
+        start = next_fault(track, track[:0], start, count, rate, 0.0)
+    for clean in range(ends.size, 0, -1):
+        stop = tracks.find(track, count, origin + ends[clean - 1])
+        if stop < 4 or not _has_fault(track, start, stop, rate if before >= 4 else median_rate(track, 0, stop, ALL)):
+            return clean
+    return 0
 
 
 @part
 def clean_marks(
     window: np.ndarray,
     length: int,
+    most: int,
     truth: np.ndarray,
     latency: int,
     ends: np.ndarray,
     suspects: int,
-    work: np.ndarray,
+    track: np.ndarray,
     room: np.ndarray,
 ) -> Vector:
-    """How many of the horizons that end at `ends` have no fault in truth[lead, lane], which starts at the cutoff.
+    """In how many of the horizons that end at `ends` truth[lead, lane] keeps to the window's rate.
 
-    Only the lanes of `suspects` are tested. `room` holds one vector.
+    The truth starts at the cutoff. Only the lanes of `suspects` are tested, by the `most` rows up to their window's
+    last value. `room` holds one vector.
     """
     store(splat(ends.size), room, 0)
     for lane in range(WIDTH):
-        clean = ends.size
-        while (
-            suspects >> lane & 1 and clean and has_fault(window, length, truth[: latency + ends[clean - 1]], lane, work)
-        ):
-            clean -= 1
-        room[0, lane] = clean
+        if suspects >> lane & 1:
+            stop = length
+            while stop and window[stop - 1, lane] != window[stop - 1, lane]:
+                stop -= 1
+            before = tracks.append(window, max(0, stop - most), stop, lane, 0, track, 0)
+            count = tracks.append(truth, 0, truth.shape[0], lane, length, track, before)
+            room[0, lane] = _clean_marks(track, before, count, length + latency, ends)
     return load(room, 0)
 
 
 @kernel
-def count_faults(bias: np.ndarray, first: int, work: np.ndarray, jumps: np.ndarray, spikes: np.ndarray) -> None:
+def count_faults(bias: np.ndarray, first: int, track: np.ndarray, jumps: np.ndarray, spikes: np.ndarray) -> None:
     """Add to jumps[clock] and spikes[clock] those of bias[row, clock] from row `first` on.
 
     Rate and noise are those of the `CONTEXT` steps on either side.
     """
     for clock in range(bias.shape[1]):
-        count = _collect(bias, 0, bias.shape[0], clock, 0, work, 0)
+        count = tracks.append(bias, 0, bias.shape[0], clock, 0, track, 0)
         rate = sigma = 0.0
         returned = False
         for i in range(1, count if count >= 4 else 0):
             if i % CONTEXT == 1:
                 start, stop = max(0, i - CONTEXT), min(count, i + 2 * CONTEXT)
-                rate = _median_rate(work, start, stop)
-                sigma = spread(work[_SORTED], stop - start - 1, rate)
-            if returned or not _is_fault(work, i - 1, i, rate, sigma):
+                rate = median_rate(track, start, stop, ALL)
+                sigma = deviation(track, start, stop, ALL, rate)
+            if returned or not _strays(track, i, rate, sigma):
                 returned = False
                 continue
-            returned = i + 1 < count and not _is_fault(work, i - 1, i + 1, rate, sigma)
-            if work[_AT, i] >= first:
+            returned = i + 1 < count and _returns(track, i, rate, sigma)
+            if track[AT, i] >= first:
                 spikes[clock] += returned
                 jumps[clock] += not returned

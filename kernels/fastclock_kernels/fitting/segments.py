@@ -5,41 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels import status
-from fastclock_kernels.fitting import screening, window
+from fastclock_kernels.fitting import screening, sliding, window
 from fastclock_kernels.fitting.interface import Model, Window, fit_at
 from fastclock_kernels.fitting.layout import Block, Design, Kept, Room
 from fastclock_kernels.fitting.products import Scores, score
 from fastclock_kernels.fitting.screening import CONTEXT, SMOOTH_NS
-from fastclock_kernels.fitting.window import Extent
+from fastclock_kernels.fitting.sliding import Slides
+from fastclock_kernels.fitting.window import Prepared, Segment
 from fastclock_kernels.jit import kernel, part, stage
-from fastclock_kernels.lanes import WIDTH, Mask, Vector, bits, known, load, prefetch, smaller, splat, store, where
-
-
-class Segment(NamedTuple):
-    """Where one tile's samples for one origin lie."""
-
-    origin: int
-    tile: int
-    panel: np.ndarray
-    """[row, column]"""
-    which: int
-    """The number of that panel."""
-    column: int
-    cutoff: int
-    passed: int
-    """The position of the first step of the reference from the cutoff on."""
-    served: Vector
-    """How many rows before the cutoff are of the present vehicle."""
-
-
-class Prepared(NamedTuple):
-    """A screened window."""
-
-    values: np.ndarray
-    length: int
-    extent: Extent
-    doubts: int
-    """The lanes whose last value was dropped."""
+from fastclock_kernels.lanes import WIDTH, Mask, Vector, bits, load, prefetch, smaller, splat, store, where
 
 
 class Standing(NamedTuple):
@@ -69,57 +43,23 @@ def locate(block: Block, design: Design, origin: int, tile: int) -> Segment:
 
 
 @stage
-def copy_long_windows(block: Block, design: Design, segment: Segment, room: Room) -> None:
-    """They all end at the cutoff, so they share one copy. A first, short walk gives the expected rate."""
-    _, tile, panel, _, column, cutoff, passed, served = segment
-    long, present, rate = room.long, room.present, splat(0.0)
-    for lengths in (design.long[:1], design.long):
-        window.copy_back(
-            panel, column, cutoff, lengths, block.steps, passed, tile, served, rate, long, present, room.roughness
-        )
-        rate = window.mean_rate(window.find_ends(long[long.shape[0] - design.short :], design.short, load(present, 0)))
-        rate = where(known(rate), rate, 0.0)
-
-
-@stage
-def copy_short_window(block: Block, segment: Segment, length: int, out: np.ndarray) -> Extent:
-    """The `length` rows before the cutoff that are of the present vehicle, on the reference of the last."""
-    start, step = segment.cutoff - length, segment.passed - 1
-    present = window.copy_rows(segment.panel, segment.column, start, length, splat(0.0), splat(0.0), out).present
-    while block.steps.rows[step] > start:
-        window.shift_rows(out, 0, block.steps.rows[step] - start, load(block.steps.sizes, step, segment.tile))
-        step -= 1
-    if bits(segment.served < length):
-        window.forget_before(out, length, segment.served)
-        return window.measure(out, length)
-    return window.find_ends(out, length, present)
-
-
-@stage
 def prepare(block: Block, design: Design, segment: Segment, length: int, room: Room) -> Prepared:
-    """The `length` samples before the cutoff, with spikes dropped and jumps levelled."""
-    column, cutoff, values = segment.column, segment.cutoff, room.window
-    if length <= design.short:
-        extent = copy_short_window(block, segment, length, values)
-        roughness = window.walk(values, length * design.screen, window.mean_rate(extent), splat(np.nan)).roughness
-    else:
-        values, k = room.long[room.long.shape[0] - length :], 1
-        while design.long[k] < length:
-            k += 1
-        extent, roughness = window.find_ends(values, length, load(room.present, k)), load(room.roughness, k)
+    """A short window: the `length` samples before the cutoff, with spikes dropped and jumps levelled."""
+    values, flags, doubts = room.window, room.flags[: length if block.flags.size else 0], 0
+    extent = window.find_ends(values, length, window.copy_window(segment, block.steps, length, values))
+    roughness = window.walk(values, length * design.screen, window.mean_rate(extent), splat(np.nan)).roughness
     suspects = bits(roughness > SMOOTH_NS)
-    if block.flags.size:
-        suspects |= bits(window.copy_flags(block.flags[segment.which], column, cutoff - length, length, room.flags))
-    if not (design.screen and suspects):
-        return Prepared(values=values, length=length, extent=extent, doubts=0)
-
-    flags, context = room.flags[: length if block.flags.size else 0], values[:length]
-    if length < CONTEXT:
-        context = room.scratch.series[:CONTEXT]
-        copy_short_window(block, segment, CONTEXT, context)
-    screening.mend_lanes(values, length, suspects, flags, context, room.work, room.window)
-    mended = window.measure(room.window, length)
-    return Prepared(values=room.window, length=length, extent=mended, doubts=bits(mended.last < extent.last))
+    if flags.size:
+        suspects |= bits(
+            window.copy_flags(block.flags[segment.which], segment.column, segment.cutoff - length, length, flags)
+        )
+    if suspects:
+        context = room.scratch.series[: CONTEXT if length < CONTEXT else 0]
+        window.copy_window(segment, block.steps, len(context), context)
+        screening.mend_lanes(values, length, suspects, flags, context, room.track, room.edits)
+        mended = window.measure(values, length)
+        extent, doubts = mended, bits(mended.last < extent.last)
+    return Prepared(values=values, length=length, extent=extent, doubts=doubts, edition=0)
 
 
 @stage
@@ -174,11 +114,12 @@ def _clean_marks(design: Design, before: Prepared, suspects: int, room: Room) ->
     return screening.clean_marks(
         before.values,
         before.length,
+        sliding.MOST_STEPS if before.length > design.short else before.length,
         room.truth,
         design.latency,
         design.marks.ends,
         suspects,
-        room.work,
+        room.track,
         room.scratch.vector,
     )
 
@@ -191,17 +132,24 @@ def forecast(
     entry, group, present = design.models[m], block.groups[segment.origin, segment.tile], prepared.extent.present
     usable = recent & (present >= status.FEWEST_VALUES) & (present >= entry["coverage"] * prepared.length)
     curve, variance = room.forecasts[m], splat(np.nan)
-    if bits(usable) and room.kernels[m]:
+    if bits(usable) and room.kernels[group, m]:
         model = Model(
             parameters=design.parameters[group, m],
-            table=design.regressors[group],
-            row=entry["row"],
+            table=design.regressors[design.starts[group, m] :],
             size=design.sizes[group, m],
             wants_variance=design.wants_variance,
             screen=design.screen,
+            memory=room.memory[m],
         )
-        fitted = Window(values=prepared.values, length=prepared.length, extent=prepared.extent, usable=usable)
-        variance = fit_at(room.kernels[m], fitted, model, room.scratch, curve)
+        fitted = Window(
+            values=prepared.values,
+            length=prepared.length,
+            extent=prepared.extent,
+            usable=usable,
+            start=block.first_row + segment.cutoff - prepared.length,
+            edition=prepared.edition,
+        )
+        variance = fit_at(room.kernels[group, m], fitted, model, room.scratch, curve)
     # Beyond 1e30 an RMS would not fit its variable in the study.
     ran = usable & (abs(load(curve, curve.shape[0] - 1)) < 1e30) & (variance < 1e60)
     if kept.truth.size:
@@ -231,10 +179,13 @@ def _fetch(panel: np.ndarray, position: int, lines: int) -> int:
 
 
 @kernel
-def fit_and_score(block: Block, design: Design, room: Room, by_origin: bool, out: Scores, kept: Kept) -> None:
+def fit_and_score(
+    block: Block, design: Design, room: Room, slides: Slides | None, by_origin: bool, out: Scores, kept: Kept
+) -> None:
     """Fill `out`, and `kept` unless it is empty.
 
     The order suits the cache: `by_origin` for short windows in one panel, otherwise tile by tile.
+    Long windows need that order, and `slides`; without those, their code is not even compiled.
     """
     origins, tiles, reach = out.stepped.shape[0], out.stepped.shape[1], room.truth.shape[0]
     # Each tile fetches its share of the rows that the next origin adds, a little before each stage.
@@ -245,12 +196,16 @@ def fit_and_score(block: Block, design: Design, room: Room, by_origin: bool, out
         segment = locate(block, design, origin, tile)
         panel = segment.panel
         fetched = _fetch(panel, (segment.cutoff + reach) * panel.shape[1] + tile * stages * lines * WIDTH, lines)
-        if design.long.size > 1:
-            copy_long_windows(block, design, segment, room)
+        if slides is not None and design.screen:
+            sliding.watch(segment, block.steps, block.flags, slides)
 
         standing = Standing(verdict=splat(status.NO_DATA), clean=splat(0.0), recent=splat(0.0) > 0.0)
         for w in range(design.windows.size):
-            prepared = prepare(block, design, segment, design.windows[w], room)
+            length = design.windows[w]
+            if slides is not None and length > design.short:
+                prepared = sliding.slide(segment, block.steps, block.flags, design.screen, w, length, slides)
+            else:
+                prepared = prepare(block, design, segment, length, room)
             if w == 0:
                 fetched = _fetch(panel, fetched, lines)
                 standing = classify(block, design, segment, prepared, room, out)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastclock_kernels.jit import part
+from fastclock_kernels.jit import part, stage
 from fastclock_kernels.lanes import Mask, Vector, bits, fma, known, larger, load, load_columns, splat, store, where
 
 
@@ -27,6 +27,35 @@ class Steps(NamedTuple):
     """[step, tile, lane]"""
 
 
+class Segment(NamedTuple):
+    """Where one tile's samples for one origin lie."""
+
+    origin: int
+    tile: int
+    panel: np.ndarray
+    """[row, column]"""
+    which: int
+    """The number of that panel."""
+    column: int
+    cutoff: int
+    passed: int
+    """The position of the first step of the reference from the cutoff on."""
+    served: Vector
+    """How many rows before the cutoff are of the present vehicle."""
+
+
+class Prepared(NamedTuple):
+    """A screened window."""
+
+    values: np.ndarray
+    length: int
+    extent: Extent
+    doubts: int
+    """The lanes whose last value was dropped."""
+    edition: int
+    """Changes when the rows that it shares with the last origin's window do."""
+
+
 class Trail(NamedTuple):
     """What a walk along the samples has met so far."""
 
@@ -40,7 +69,7 @@ class Trail(NamedTuple):
 @part
 def sample(panel: np.ndarray, row: int, column: int) -> Vector:
     """Rows outside the panel, and infinities, give NaN."""
-    if (row < 0) | (row >= panel.shape[0]):
+    if np.uint64(np.int64(row)) >= np.uint64(panel.shape[0]):  # a negative row becomes huge
         return splat(np.nan)
     value = load_columns(panel, row, column)
     return fma(value, 0.0, value)
@@ -81,53 +110,30 @@ def walk(values: np.ndarray, length: int, rate: Vector, before: Vector) -> Trail
 
 
 @part
-def copy_back(
-    panel: np.ndarray,
-    column: int,
-    cutoff: int,
-    lengths: np.ndarray,
-    steps: Steps,
-    passed: int,
-    tile: int,
-    tenure: Vector,
-    rate: Vector,
-    out: np.ndarray,
-    present: np.ndarray,
-    roughness: np.ndarray,
-) -> None:
-    """Copy windows of ascending `lengths` in one walk back from `cutoff`, to the end of `out`.
+def copy_window(segment: Segment, steps: Steps, length: int, out: np.ndarray) -> Vector:
+    """The `length` rows before the cutoff that are of the present vehicle, on the reference of the last.
 
-    Each value is carried over the later steps before number `passed`, and only the last
-    `tenure` are kept. present[window] and roughness[window] get what the walk had met by then.
+    Returns how many values they have.
     """
-    trail, line, shift, age = begin(splat(np.nan)), splat(0.0), splat(0.0), 0
-    whole = not bits(tenure < out.shape[0])
-    for w in range(lengths.size):
-        while age < lengths[w]:
-            age += 1
-            value = sample(panel, cutoff - age, column) + shift
-            if not whole:
-                value = where(tenure < age, np.nan, value)
-            store(value, out, out.shape[0] - age)
-            trail, line = meet(trail, value - line), line - rate
-            if steps.rows[np.uint64(passed - 1)] == cutoff - age:
-                passed -= 1
-                shift += load(steps.sizes, passed, tile)
-        store(trail.present, present, w)
-        store(trail.roughness, roughness, w)
+    start, stop, step = segment.cutoff - length, length, segment.passed - 1
+    present = shift = splat(0.0)
+    cut = bits(segment.served < length)
+    while stop > 0:
+        first = max(steps.rows[step] - start, 0)
+        for k in range(first, stop):
+            value = sample(segment.panel, start + k, segment.column) + shift
+            if cut:
+                value = where(segment.served < length - k, np.nan, value)
+            store(value, out, k)
+            present = where(known(value), present + 1.0, present)
+        stop, step, shift = first, step - 1, shift + load(steps.sizes, step, segment.tile)
+    return present
 
 
 @part
-def forget_before(values: np.ndarray, length: int, tenure: Vector) -> None:
-    """Keep only the last `tenure` values: earlier ones belong to another vehicle."""
-    for k in range(length):
-        store(where(tenure < length - k, np.nan, load(values, k)), values, k)
-
-
-@part
-def find_ends(values: np.ndarray, length: int, present: Vector) -> Extent:
-    first, last = splat(np.nan), splat(np.nan)
-    first_value, last_value = first, last
+def seek_ends(values: np.ndarray, length: int, sofar: Extent) -> Extent:
+    """Find the ends whose values are still NaN."""
+    present, first, last, first_value, last_value = sofar
     for k in range(length):
         seeking_first, seeking_last = ~known(first_value), ~known(last_value)
         if not bits((seeking_first | seeking_last) & (present > 0.0)):
@@ -137,6 +143,12 @@ def find_ends(values: np.ndarray, length: int, present: Vector) -> Extent:
         last = where(seeking_last, length - 1 - k, last)
         last_value = where(seeking_last, load(values, length - 1 - k), last_value)
     return Extent(present=present, first=first, last=last, first_value=first_value, last_value=last_value)
+
+
+@stage
+def find_ends(values: np.ndarray, length: int, present: Vector) -> Extent:
+    none = splat(np.nan)
+    return seek_ends(values, length, Extent(present, none, none, none, none))
 
 
 @part

@@ -38,7 +38,7 @@ def _sum_products(steps: np.ndarray, length: int, lags: int, order: Vector, scra
                 store(where(whole & (order >= lag), load(steps, max(k - lag, 0)), 0.0), rows, first + lag)
             store(where(whole, load(steps, k), 0.0), rows, first + lags + 1)
             count += where(whole, 1.0, 0.0)
-        add_products(rows, stop - start, size, 1.0, matrix)
+        add_products(rows, stop - start, size, size, 1.0, matrix)
     return count
 
 
@@ -66,7 +66,7 @@ def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) ->
     Orders are compared on the same rows, and the chosen one is then fitted on all that it can use. A missing
     difference is replaced by its own prediction.
     """
-    values, length, extent, usable = window
+    values, length, extent, usable = window[:4]
     lags, rate, order = int(model.parameters[_LAGS]), mean_rate(extent), splat(model.parameters[_LAGS])
     steps, matrix, vector = scratch.curve, scratch.matrix, scratch.vector
     store(splat(np.nan), steps, 0)

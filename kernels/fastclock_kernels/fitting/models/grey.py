@@ -60,7 +60,7 @@ def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) ->
 
     The curve is (1 - e^a) (x(1) - u/a) e^(-a (k-1)). With screening, a window that fails the ratio test sits out.
     """
-    values, length, extent, usable = window
+    values, length, extent, usable = window[:4]
     anchor, differences = model.parameters[_ANCHOR] > 0, model.parameters[_DIFF] > 0
     series = scratch.series
     _bridge(values, length, extent, usable, series)

@@ -20,7 +20,7 @@ def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) ->
 
     It starts at the window's first value, with its mean rate. Returns the mean square of e.
     """
-    values, length, extent, _ = window
+    values, length, extent = window[:3]
     alpha, beta, damping = model.parameters[_ALPHA], model.parameters[_BETA], model.parameters[_DAMPING]
     # The level is kept apart from the last value, so that it does not round away small errors.
     level, trend, squares = extent.first_value - extent.last_value, mean_rate(extent), splat(0.0)

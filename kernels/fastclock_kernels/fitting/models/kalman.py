@@ -5,13 +5,15 @@ over each of their regressors, and a regression on the innovations then gives th
 the full filter at a fraction of its cost.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.fitting.interface import Model, Scratch, Window
 from fastclock_kernels.fitting.regressors import add_products, evaluate, regressor
 from fastclock_kernels.fitting.window import mean_rate
-from fastclock_kernels.jit import part
+from fastclock_kernels.jit import part, stage
 from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, sqrt, store, where
 
 FEWEST_TERMS, FEWEST_SHORT_TERMS = 8, 2
@@ -28,10 +30,10 @@ VAGUE = 1e6
 
 _BATCH = 32  # samples whose innovations are gathered before their products are summed
 
-PARAMETERS = ("short_lag", "middle_lag", "long_lag", "nodes")
-"""In samples: the lags whose second differences give the three noise levels, and then the ascending
-window positions that the filter visits, up to the last."""
-_SHORT, _MIDDLE, _LONG, _NODES = range(4)
+PARAMETERS = ("short_lag", "middle_lag", "long_lag", "count", "nodes")
+"""In samples: the lags whose second differences give the three noise levels, and then the number and the
+ascending window positions that the filter visits, up to the last."""
+_SHORT, _MIDDLE, _LONG, _COUNT, _NODES = range(5)
 
 
 @part
@@ -41,10 +43,9 @@ def _second_difference_variance(values: np.ndarray, length: int, lag: int, strid
     for k in range(length - 1, 2 * lag - 1, -stride):
         middle = load(values, k - lag)
         bend = (load(values, k) - middle) - (middle - load(values, k - 2 * lag))
-        count += where(known(bend), 1.0, 0.0)
-        bend = where(known(bend), bend, 0.0)
-        first += bend
-        second = fma(bend, bend, second)
+        seen = known(bend)
+        count, first = where(seen, count + 1.0, count), where(seen, first + bend, first)
+        second = where(seen, fma(bend, bend, second), second)
     return where(count >= fewest, (second - first * first / count) / (count - 1.0), np.nan)
 
 
@@ -65,62 +66,95 @@ def _noise_levels(values: np.ndarray, length: int, short: int, middle: int, long
     return r, q, where(known(w), larger(w, 0.0) + WANDER_FLOOR * scale, WANDER_GUESS * scale)
 
 
+class Gain(NamedTuple):
+    """What one step of the filter does to any series."""
+
+    lapse: float
+    phase: Vector
+    frequency: Vector
+    scale: Vector
+    """Makes an innovation's variance 1."""
+
+
+@stage
+def _update(
+    state: tuple[Vector, Vector], value: Vector, gain: Gain, out: np.ndarray, place: int
+) -> tuple[Vector, Vector]:
+    """The phase and frequency after one more value. Its scaled innovation goes to out[place]."""
+    phase = fma(gain.lapse, state[1], state[0])
+    news = value - phase
+    store(news * gain.scale, out, place)
+    return fma(gain.phase, news, phase), fma(gain.frequency, news, state[1])
+
+
+@stage
+def _follow(model: Model, first: int, nodes: np.ndarray, before: float, gains: np.ndarray, scratch: Scratch) -> None:
+    """Take four regressors, from number `first` on, through the `gains` at some nodes."""
+    states, rows, stride = scratch.series[2 * first :], scratch.curve, model.size + 4
+    a, b = (load(states, 0), load(states, 1)), (load(states, 2), load(states, 3))
+    c, d = (load(states, 4), load(states, 5)), (load(states, 6), load(states, 7))
+    for n in range(nodes.size):
+        k, place = int(nodes[n]), n * stride + first
+        gain = Gain(nodes[n] - before, load(gains, 4 * n), load(gains, 4 * n + 1), load(gains, 4 * n + 2))
+        a = _update(a, splat(regressor(model, k, first)), gain, rows, place)
+        b = _update(b, splat(regressor(model, k, first + 1)), gain, rows, place + 1)
+        c = _update(c, splat(regressor(model, k, first + 2)), gain, rows, place + 2)
+        d = _update(d, splat(regressor(model, k, first + 3)), gain, rows, place + 3)
+        store(load(gains, 4 * n + 3), rows, n * stride + model.size)  # the data's innovation follows the regressors'
+        before = nodes[n]
+    for i, found in enumerate((a[0], a[1], b[0], b[1], c[0], c[1], d[0], d[1])):
+        store(found, states, i)
+
+
 @part
 def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) -> Vector:
     """x(k) = phase(k) + sum_p c_p r_p(k) + white noise, where the phase integrates a random-walk frequency.
 
     Returns the variance of a one-sample prediction. The model's table has the regressors r over window and
-    horizon, each scaled by the prior standard deviation of its coefficient. Column `size` of the filter is the data.
+    horizon, each scaled by the prior standard deviation of its coefficient.
     """
-    values, length, extent, _ = window
-    parameters, table, row, size = model.parameters, model.table, model.row, model.size
-    states, innovations, matrix, vector, _ = scratch
-    short = int(parameters[_SHORT])
+    values, length, extent = window[:3]
+    parameters, size, matrix, vector = model.parameters, model.size, scratch.matrix, scratch.vector
+    states, gains = scratch.series, scratch.series[2 * (size + 4) :]
+    short, rate = int(parameters[_SHORT]), mean_rate(extent)
     r, q, w = _noise_levels(values, length, short, int(parameters[_MIDDLE]), int(parameters[_LONG]))
-    rate = mean_rate(extent)
+    for i in range(2 * (size + 4)):
+        store(splat(0.0), states, i)
     for i in range(size + 1):
-        store(splat(0.0), states, 2 * i)
-        store(splat(0.0), states, 2 * i + 1)
         for j in range(i + 1):
             store(splat(1.0 if i == j else 0.0), matrix, pair(i, j))
     xx = VAGUE * (6.0 * r + 2.0 * short * q)
-    xy, yy = splat(0.0), xx / (short * length)
-    k, waiting = int(parameters[_NODES]), 0
-    for node in parameters[_NODES:]:
-        dt, k = node - k, int(node)
-        xx += dt * (2.0 * xy + dt * yy + q + w * (dt * dt / 3.0))
-        xy += dt * (yy + w * (dt / 2.0))
-        yy += dt * w
-        value = load(values, k) - fma(rate, k - extent.last, extent.last_value)
-        seen = known(value)
-        precision = where(seen, 1.0 / (xx + r), 0.0)
-        phase_gain, rate_gain = xx * precision, xy * precision
-        kept = where(seen, r * precision, 1.0)
-        xx, xy, yy = xx * kept, xy * kept, yy - xy * rate_gain
-        scale, value = sqrt(precision), where(seen, value, 0.0)
-        for i in range(size + 1):
-            frequency = load(states, 2 * i + 1)
-            phase = fma(dt, frequency, load(states, 2 * i))
-            news = (splat(regressor(table, row + k, i)) if i < size else value) - phase
-            store(fma(phase_gain, news, phase), states, 2 * i)
-            store(fma(rate_gain, news, frequency), states, 2 * i + 1)
-            store(news * scale, innovations, waiting * (size + 1) + i)
-        waiting += 1
-        if waiting == _BATCH or k == length - 1:
-            add_products(innovations, waiting, size + 1, 1.0, matrix)
-            waiting = 0
-        if k == length - 1:
-            break
+    xy, yy, state = splat(0.0), xx / (short * length), (splat(0.0), splat(0.0))
+    every = parameters[_NODES : _NODES + int(parameters[_COUNT])]
+    for first in range(0, every.size, _BATCH):
+        nodes, before = every[first : first + _BATCH], every[max(first - 1, 0)]
+        last = before
+        for n in range(nodes.size):
+            dt, last = nodes[n] - last, nodes[n]
+            xx += dt * (2.0 * xy + dt * yy + q + w * (dt * dt * (1 / 3)))
+            xy += dt * (yy + w * (dt * 0.5))
+            yy += dt * w
+            value = load(values, int(last)) - fma(rate, last - extent.last, extent.last_value)
+            seen = known(value)
+            precision = where(seen, 1.0 / (xx + r), 0.0)
+            gain, kept = Gain(dt, xx * precision, xy * precision, sqrt(precision)), where(seen, r * precision, 1.0)
+            xx, xy, yy = xx * kept, xy * kept, yy - xy * gain.frequency
+            store(gain.phase, gains, 4 * n)
+            store(gain.frequency, gains, 4 * n + 1)
+            store(gain.scale, gains, 4 * n + 2)
+            state = _update(state, where(seen, value, 0.0), gain, gains, 4 * n + 3)
+        for p in range(0, size, 4):
+            _follow(model, p, nodes, before, gains, scratch)
+        add_products(scratch.curve, nodes.size, size + 4, size + 1, 1.0, matrix)
 
     for i in range(size + 4):
         store(load(matrix, pair(size, i)) if i < size else splat(0.0), vector, i)
     solve(matrix, vector, size, 0.0)
-    phase = load(states, 2 * size) + rate * (length - 1 - extent.last)
-    frequency = load(states, 2 * size + 1) + rate
+    phase, frequency = state[0] + rate * (length - 1 - extent.last), state[1] + rate
     for i in range(size):
         phase -= load(vector, i) * load(states, 2 * i)
         frequency -= load(vector, i) * load(states, 2 * i + 1)
-    evaluate(table, row + length, size, vector, phase, forecast.shape[0], forecast)
+    evaluate(model, length, vector, phase, forecast.shape[0], forecast)
     for k in range(forecast.shape[0]):
         store(fma(k + 1, frequency, load(forecast, k)) + extent.last_value, forecast, k)
     return 2.0 * r + q
