@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -25,12 +26,16 @@ def lengthened(clocks: xr.Dataset, days: float) -> xr.Dataset:
     return xr.Dataset({"bias": (("time", "satellite"), values)}, {"time": time, "satellite": clocks.satellite})
 
 
-@functools.cache
-def _read(setup: Setup, folder: str, interval: str, *, stations: bool = False) -> xr.Dataset:
+def folder(setup: Setup, name: str) -> Path:
     if setup.products is None:
         raise SystemExit("this part needs real clocks: give --products, as docs/performance.md describes")
+    return setup.products / name
+
+
+@functools.cache
+def _read(setup: Setup, name: str, interval: str, *, stations: bool = False) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore"):
-        clocks = fastclock.read_clocks(setup.products / folder, interval=interval, stations=stations)
+        clocks = fastclock.read_clocks(folder(setup, name), interval=interval, stations=stations)
     return clocks.dropna("satellite", how="all")
 
 

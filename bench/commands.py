@@ -1,7 +1,9 @@
 """The command line, timed and weighed as whole processes."""
 
+import functools
 import os
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -69,11 +71,10 @@ def memory(setup: Setup) -> Iterator[Figure]:
 
 
 def start_up(setup: Setup) -> Iterator[Figure]:
-    source, what = Path(os.environ.get("FASTCLOCK_TEST_DATA", "")) / "data" / "esa-2009", "esa-2009"
+    source, what = (setup.products or setup.folder) / "esa-2009", "esa-2009"
     if not source.is_dir():
         write_products(setup.folder / "small", "clk", days=3, clocks=47, interval="5min", stations=110)
         source, what = setup.folder / "small" / "gzip", "three simulated days"
-    caches = iter(range(3))
     t = medians(
         {
             "imports": lambda: run(sys.executable, "-c", "import numba, xarray, netCDF4"),
@@ -88,10 +89,10 @@ def start_up(setup: Setup) -> Iterator[Figure]:
         at_most=2,
     )
 
-    def cold() -> object:
-        return run(
-            *_backtest(setup, source), env={**os.environ, "NUMBA_CACHE_DIR": str(setup.folder / f"cache{next(caches)}")}
-        )
+    def cold(preset: str) -> object:
+        with tempfile.TemporaryDirectory() as cache:
+            return run(*_backtest(setup, source), "--preset", preset, env={**os.environ, "NUMBA_CACHE_DIR": cache})
 
-    first = medians({"": cold}, repeats=3, warm=False)[""]
-    yield Figure("compiling in the first run, s", first - t["warm"], "cold less warm", at_most=20)
+    first = medians({name: functools.partial(cold, name) for name in ("paper", "operational", "auto")}, 1, warm=False)
+    for preset, seconds in first.items():
+        yield Figure(f"compiling in the first run of {preset}, s", seconds - t["warm"], "cold less warm", at_most=30)

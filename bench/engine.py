@@ -68,11 +68,6 @@ def backtests(setup: Setup) -> Iterator[Figure]:
     detail = f"{rate / 1e6:.2f} M segments/s; {theirs:.0f}/s for {fastest} on 30 days"
     yield Figure("segments a second / statsforecast's", rate / theirs, detail, at_least=150)
 
-    preset = medians({"": lambda: fastclock.backtest(clocks, preset="operational", threads=2)}, repeats=3)[""]
-    yield Figure(
-        "the same for the operational preset", peers.segments(bias) / preset / theirs, f"{preset:.2f} s", at_least=10
-    )
-
     whole = fastclock.simulate(satellites=setup.clocks, days=setup.days / 10)
     np.testing.assert_allclose(
         peers.numpy_backtest(whole.bias.values), fastclock.backtest(whole, screen=False).rms, rtol=1e-4

@@ -1,5 +1,6 @@
 """Timing, peak memory and the figures that are made of them."""
 
+import itertools
 import statistics
 import subprocess
 import sys
@@ -28,6 +29,8 @@ class Setup:
     """How many are simulated."""
     products: Path | None = None
     """A folder with the real products that `bench.clocks` names."""
+    release: str = "b20518e"
+    """The commit to compare with."""
 
 
 class Figure(NamedTuple):
@@ -50,17 +53,25 @@ def medians(
     work: Mapping[str, Callable[[], object]],
     repeats: int = 5,
     *,
+    seconds: float = 0,
     warm: bool = True,
     clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
-    """Seconds for each piece of work. They take turns, so that a busy spell hits all alike."""
+    """Seconds for each piece of work. They take turns, so that a busy spell hits all alike.
+
+    Quick ones are repeated until they have taken so many `seconds` in all.
+    """
     times: dict[str, list[float]] = {name: [] for name in work}
-    for _ in range(repeats + warm):
+    for function in work.values() if warm else ():
+        function()
+    for repeat in itertools.count():
+        if repeat >= repeats and sum(map(sum, times.values())) >= seconds:
+            break
         for name, function in work.items():
             start = clock()
             function()
             times[name].append(clock() - start)
-    return {name: statistics.median(seconds[warm:]) for name, seconds in times.items()}
+    return {name: statistics.median(own) for name, own in times.items()}
 
 
 def run(*command: object, env: Mapping[str, str] | None = None) -> subprocess.CompletedProcess[str]:

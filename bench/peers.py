@@ -12,12 +12,19 @@ def segments(bias: np.ndarray) -> int:
     return int((len(bias) - FIT) // HORIZON * bias.shape[1])
 
 
-def statsforecast_runs(bias: np.ndarray) -> dict[str, Callable[[], object]]:
-    """`cross_validation` with each of its trivial models, on one process and on two."""
+def statsforecast_runs(bias: np.ndarray, kind: str = "trivial") -> dict[str, Callable[[], object]]:
+    """`cross_validation` with each of its models of that kind, on one process and on two."""
     import pandas as pd
     from statsforecast import StatsForecast, models
 
+    chosen = {
+        "trivial": [models.Naive(), models.HistoricAverage(), models.WindowAverage(1)],
+        "holt": [models.Holt()],
+        "ar": [models.AutoRegressive(2, method="CSS")],  # its quickest method, and the one that fastclock uses
+    }[kind]
     rows, clocks = bias.shape
+    if kind == "ar":
+        bias = np.diff(bias, axis=0, prepend=2 * bias[:1] - bias[1:2])
     frame = pd.DataFrame(
         {"unique_id": np.repeat(np.arange(clocks), rows), "ds": np.tile(np.arange(rows), clocks), "y": bias.T.ravel()}
     )
@@ -32,8 +39,7 @@ def statsforecast_runs(bias: np.ndarray) -> dict[str, Callable[[], object]]:
     def runner(model: object, jobs: int) -> Callable[[], object]:
         return lambda: StatsForecast([model], freq=1, n_jobs=jobs).cross_validation(**options)
 
-    cheap = models.Naive(), models.HistoricAverage(), models.WindowAverage(1)
-    return {f"{model}, n_jobs={jobs}": runner(model, jobs) for model in cheap for jobs in (1, 2)}
+    return {f"{model}, n_jobs={jobs}": runner(model, jobs) for model in chosen for jobs in (1, 2)}
 
 
 def numpy_backtest(bias: np.ndarray) -> np.ndarray:

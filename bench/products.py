@@ -55,7 +55,7 @@ def write_products(folder: Path, kind: str, *, days: int, clocks: int, interval:
     rows = list(zip(bias.time.values.astype("M8[s]").tolist(), bias.values.tolist(), strict=True))
     length = len(rows) // days
     for form in ("plain", "gzip"):
-        (folder / form).mkdir(parents=True)
+        (folder / form).mkdir(parents=True, exist_ok=True)
     for day in range(days):
         text = "\n".join(
             [*lines(bias.satellite.values.tolist(), rows[day * length : (day + 1) * length], stations), ""]

@@ -1,87 +1,90 @@
-"""This tree against an earlier commit, on real clocks: `python -m bench.release COMMIT PRODUCTS...`.
+"""This tree against an earlier commit, on real clocks. Each runs in a process of its own, and they take turns."""
 
-Each version runs in a process of its own, and they take turns.
-"""
-
-import argparse
+import contextlib
+import functools
 import json
 import os
-import statistics
 import subprocess
 import sys
-import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import fastclock
-from bench.clocks import lengthened
-from bench.measure import Figure
+from bench import clocks
+from bench.measure import Figure, Setup, medians
 
 ROOT = Path(__file__).parents[1]
 
-CASES: dict[str, dict[str, Any]] = {
-    "default": {},
-    "operational": {"preset": "operational"},
-    "datum median": {"datum": "median"},
-    "no screen": {"screen": False},
-    "reading": {},
+Options = dict[str, Any]
+
+_OPERATIONAL = {"preset": "operational"}
+
+# name: (clocks, options, the release's options if they differ, target)
+_CASES: dict[str, tuple[str, Options, Options | None, float]] = {
+    "default": ("satellites", {}, None, 1),
+    "operational": ("satellites", _OPERATIONAL, None, 4),
+    "auto, against its operational": ("satellites", {"preset": "auto"}, _OPERATIONAL, 1),
+    "datum median": ("satellites", {"datum": "median"}, None, 4),
+    "stations, default": ("stations", {}, None, 2),
+    "stations, operational": ("stations", _OPERATIONAL, None, 4),
+    "operational, 30 s, step 10min": ("30s", {**_OPERATIONAL, "step": "10min"}, None, 8),
 }
 
 _WORKER = """
-import json, sys, time, warnings, xarray, fastclock
+import functools, json, sys, warnings, xarray, fastclock
 warnings.simplefilter("ignore")
-clocks, clock = xarray.load_dataset(sys.argv[1]), getattr(time, sys.argv[2])
+load = functools.cache(xarray.load_dataset)
 for line in sys.stdin:
-    start, options = clock(), json.loads(line)
-    fastclock.read_clocks(**options) if "paths" in options else fastclock.backtest(clocks, **options)
-    print(clock() - start, flush=True)
+    path, options = json.loads(line)
+    if options is None:
+        fastclock.read_clocks(path, threads=2)
+    else:
+        fastclock.backtest(load(path), threads=2, **options)
+    print(flush=True)
 """
 
 
-def _start(tree: Path, clocks: Path, clock: str) -> "subprocess.Popen[str]":
+@contextlib.contextmanager
+def _worker(tree: Path) -> Iterator[Callable[[Path, Options | None], None]]:
+    """Gives a function that has that tree backtest a file, or without options read products."""
     env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tree), str(tree / "kernels")])}
-    command = [sys.executable, "-c", _WORKER, str(clocks), clock]
-    return subprocess.Popen(command, cwd=tree, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    pipes: Options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", _WORKER], cwd=tree, env=env, **pipes) as process:
+
+        def work(path: Path, options: Options | None) -> None:
+            assert process.stdin and process.stdout
+            print(json.dumps([str(path.resolve()), options]), file=process.stdin, flush=True)
+            if not process.stdout.readline():
+                raise SystemExit(f"the run in {tree} failed")
+
+        yield work
 
 
-def _seconds(worker: "subprocess.Popen[str]", options: dict[str, Any]) -> float:
-    assert worker.stdin and worker.stdout
-    print(json.dumps(options), file=worker.stdin, flush=True)
-    return float(worker.stdout.readline())
+def _checked_out(setup: Setup) -> Path:
+    tree = setup.folder / f"tree-{setup.release}"
+    if not tree.is_dir():
+        archive = subprocess.run(["git", "archive", setup.release], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        tree.mkdir()
+        subprocess.run(["tar", "-x"], cwd=tree, input=archive.stdout, check=True)
+    return tree
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.release", description=__doc__)
-    parser.add_argument("release", help="a commit, or a folder that holds one")
-    parser.add_argument("products", nargs="+")
-    parser.add_argument("--days", type=float, help="lengthen the clocks to this span")
-    parser.add_argument("--interval")
-    parser.add_argument("--stations", action="store_true")
-    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--repeats", type=int, default=9)
-    parser.add_argument("--cpu", action="store_true", help="CPU time on one thread, for a busy machine")
-    how = parser.parse_args()
-    clocks = fastclock.read_clocks(how.products, interval=how.interval, stations=how.stations).dropna(
-        "satellite", how="all"
-    )
-    clocks = lengthened(clocks, how.days) if how.days else clocks
-    print(f"{dict(clocks.sizes)}; real clocks{', lengthened by repeating their increments' * bool(how.days)}")
-    with tempfile.TemporaryDirectory() as folder:
-        clocks.to_netcdf(path := Path(folder) / "clocks.nc")
-        release = Path(how.release if os.path.isdir(how.release) else folder).resolve()
-        if not os.path.isdir(how.release):
-            archive = subprocess.run(["git", "archive", how.release], cwd=ROOT, capture_output=True, check=True)
-            subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-        clock = "process_time" if how.cpu else "perf_counter"
-        with _start(release, path, clock) as old, _start(ROOT, path, clock) as new:
-            for name in how.only:
-                options = {**CASES[name], "threads": 1 if how.cpu else 2}
-                if name == "reading":
-                    options["paths"] = [os.path.abspath(path) for path in how.products]
-                turns = [(_seconds(old, options), _seconds(new, options)) for _ in range(how.repeats + 1)][1:]
-                then, now = map(statistics.median, zip(*turns, strict=True))
-                print(Figure(f"{name}: speed / the release's", then / now, f"{then:.4f} s, {now:.4f} s").line())
+def release(setup: Setup) -> Iterator[Figure]:
+    sets = {
+        "satellites": clocks.multi_gnss(setup, setup.days / 5),
+        "stations": clocks.stations(setup, setup.days / 20),
+        "30s": clocks.multi_gnss(setup, setup.days / 120, "30s"),
+    }
+    for name, data in sets.items():
+        data.to_netcdf(setup.folder / f"{name}.nc")
+    with _worker(_checked_out(setup)) as old, _worker(ROOT) as new:
 
+        def compare(name: str, path: Path, ours: Options | None, theirs: Options | None, target: float) -> Figure:
+            work = {"then": functools.partial(old, path, theirs), "now": functools.partial(new, path, ours)}
+            t = medians(work, repeats=3, seconds=8)
+            detail = f"{t['then']:.3f} s, now {t['now']:.3f} s"
+            return Figure(f"{name}: speed / {setup.release}'s", t["then"] / t["now"], detail, at_least=target)
 
-if __name__ == "__main__":
-    main()
+        for name, (which, ours, theirs, target) in _CASES.items():
+            yield compare(name, setup.folder / f"{which}.nc", ours, theirs or ours, target)
+        yield compare("reading a week of .Z files", clocks.folder(setup, clocks.MULTI_GNSS), None, None, 3)
