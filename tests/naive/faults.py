@@ -1,12 +1,12 @@
 import numpy as np
 
-from tests.naive.screening import fault_test, noise
+from tests.naive.screening import fault_test, noise, rates
 
 
 def jumps_and_spikes(series, first):
     """How many of each there are from row `first` on, for a clock whose rate and noise stay the same."""
     at = np.flatnonzero(np.isfinite(series))
-    is_fault = fault_test(at, series[at], noise(series))
+    is_fault = fault_test(at, series[at], noise(series), np.median(rates(at, series[at])))
     faults = [i for i in range(1, len(at)) if is_fault(i - 1, i)]
     spikes = []
     for i in faults:  # a good value between two spikes is no third
