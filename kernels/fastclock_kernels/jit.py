@@ -32,6 +32,9 @@ try:
 except (ImportError, AttributeError, TypeError) as error:
     raise _unsupported(error) from error
 
+ROOMY = lowering.has_avx512()
+"""Whether the registers hold 32 vectors, not 8. It decides how many sums a loop keeps, and changes no result."""
+
 # No fastmath: NaN means missing, and a fixed order of operations keeps results the same
 # however the work is divided.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", **lowering.known_options(no_cfunc_wrapper=True, _nrt=False)}

@@ -27,11 +27,11 @@ _STORED = {
 }
 
 
-def registers() -> int:
-    """How many vectors fit in the registers of the processor that numba compiles for."""
+def has_avx512() -> bool:
+    """Of the processor that numba compiles for."""
     chosen = config.CPU_FEATURES  # type: ignore[attr-defined]
     host = getattr(codegen, "get_host_cpu_features", str)
-    return 32 if "+avx512f" in (host() if chosen is None else chosen) else 8
+    return "+avx512f" in (host() if chosen is None else chosen)
 
 
 def known_options(**options: bool) -> dict[str, Any]:

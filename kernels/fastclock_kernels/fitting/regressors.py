@@ -7,7 +7,7 @@ import numpy as np
 
 from fastclock_kernels.algebra import pair
 from fastclock_kernels.fitting.interface import Model
-from fastclock_kernels.jit import part, stage
+from fastclock_kernels.jit import ROOMY, part, stage
 from fastclock_kernels.lanes import Vector, fma, known, load, splat, store, where
 
 
@@ -42,8 +42,8 @@ def project(model: Model, values: np.ndarray, length: int, level: Vector, differ
     """out[p] = the sum of regressor p times each value present, less `level` or less the value before."""
     for p in range(model.size, model.size + 4):
         store(splat(0.0), out, p)
-    for p in range(0, model.size, 6):
-        if model.size - p > 3:
+    for p in range(0, model.size, 6 if ROOMY else 3):
+        if ROOMY and model.size - p > 3:
             _project(model, p, True, values, length, level, differences, out)
         else:
             _project(model, p, False, values, length, level, differences, out)
@@ -60,28 +60,21 @@ def evaluate(model: Model, row: int, weights: np.ndarray, base: Vector, length: 
             store(fma(regressor(model, row + k, p + 3), d, value) if p + 3 < model.size else value, out, k)
 
 
-@part
-def _add_row(matrix: np.ndarray, size: int, i: int, j: int, sign: float, sums: tuple[Vector, Vector, Vector]) -> None:
-    for k in range(3):
-        if j + k <= i < size:
-            store(fma(sign, sums[k], load(matrix, pair(i, j + k))), matrix, pair(i, j + k))
+@stage
+def _add_to(matrix: np.ndarray, size: int, i: int, j: int, sign: float, value: Vector) -> None:
+    if j <= i < size:
+        store(fma(sign, value, load(matrix, pair(i, j))), matrix, pair(i, j))
 
 
 @part
 def add_products(rows: np.ndarray, count: int, stride: int, size: int, sign: float, matrix: np.ndarray) -> None:
-    """Add to `matrix` the products of `count` rows of `size` values, `stride` apart. Two spare values must follow."""
-    for i in range(0, size, 3):
-        for j in range(0, i + 1, 3):
-            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = splat(0.0)
+    """Add to `matrix` the products of `count` rows of `size` values, `stride` apart. A spare value must follow."""
+    for i in range(0, size, 2):
+        for j in range(0, i + 1, 2):
+            ax = ay = bx = by = splat(0.0)
             for row in range(count):
                 k = row * stride
-                a, b, c = load(rows, k + i), load(rows, k + i + 1), load(rows, k + i + 2)
-                x, y, z = a, b, c
-                if j < i:
-                    x, y, z = load(rows, k + j), load(rows, k + j + 1), load(rows, k + j + 2)
-                    a1, a2, b2 = fma(a, y, a1), fma(a, z, a2), fma(b, z, b2)
-                a0, b0, b1 = fma(a, x, a0), fma(b, x, b0), fma(b, y, b1)
-                c0, c1, c2 = fma(c, x, c0), fma(c, y, c1), fma(c, z, c2)
-            _add_row(matrix, size, i, j, sign, (a0, a1, a2))
-            _add_row(matrix, size, i + 1, j, sign, (b0, b1, b2))
-            _add_row(matrix, size, i + 2, j, sign, (c0, c1, c2))
+                a, b, x, y = load(rows, k + i), load(rows, k + i + 1), load(rows, k + j), load(rows, k + j + 1)
+                ax, ay, bx, by = fma(a, x, ax), fma(a, y, ay), fma(b, x, bx), fma(b, y, by)
+            for k, value in enumerate((ax, ay, bx, by)):
+                _add_to(matrix, size, i + (k >> 1), j + (k & 1), sign, value)

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from fastclock_kernels.jit import part, stage
+from fastclock_kernels.jit import ROOMY, part, stage
 from fastclock_kernels.lanes import Vector, fma, load, splat, store, where
-from fastclock_kernels.lowering import registers
 
 SIDE = 5
 
-_ROWS = 2 if registers() >= 32 else 1
-"""How many rows' sums the registers hold. It changes no result."""
+_ROWS = 2 if ROOMY else 1  # whose sums the registers hold
 
 Five = tuple[Vector, Vector, Vector, Vector, Vector]
 

@@ -13,8 +13,8 @@ from fastclock_kernels.algebra import pair, solve
 from fastclock_kernels.fitting.interface import Model, Scratch, Window
 from fastclock_kernels.fitting.regressors import add_products, evaluate, regressor
 from fastclock_kernels.fitting.window import mean_rate
-from fastclock_kernels.jit import part, stage
-from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, sqrt, store, where
+from fastclock_kernels.jit import ROOMY, part, stage
+from fastclock_kernels.lanes import Vector, fma, known, larger, load, smaller, splat, sqrt_single, store, where
 
 FEWEST_TERMS, FEWEST_SHORT_TERMS = 8, 2
 """Second differences that a lag needs. Without the shortest lag, the filter sits out."""
@@ -28,7 +28,8 @@ WANDER_FLOOR, WANDER_GUESS = 5e-5, 1e-3
 VAGUE = 1e6
 """The prior variance of the phase, and of its change over the window, in shortest-lag variances."""
 
-_BATCH = 32  # samples whose innovations are gathered before their products are summed
+_AT_ONCE = 4 if ROOMY else 2  # regressors
+_BATCH = 16  # samples whose innovations are gathered before their products are summed
 
 PARAMETERS = ("short_lag", "middle_lag", "long_lag", "count", "nodes")
 """In samples: the lags whose second differences give the three noise levels, and then the number and the
@@ -43,9 +44,8 @@ def _second_difference_variance(values: np.ndarray, length: int, lag: int, strid
     for k in range(length - 1, 2 * lag - 1, -stride):
         middle = load(values, k - lag)
         bend = (load(values, k) - middle) - (middle - load(values, k - 2 * lag))
-        seen = known(bend)
-        count, first = where(seen, count + 1.0, count), where(seen, first + bend, first)
-        second = where(seen, fma(bend, bend, second), second)
+        count, bend = count + where(known(bend), 1.0, 0.0), where(known(bend), bend, 0.0)
+        first, second = first + bend, fma(bend, bend, second)
     return where(count >= fewest, (second - first * first / count) / (count - 1.0), np.nan)
 
 
@@ -89,7 +89,7 @@ def _update(
 
 @stage
 def _follow(model: Model, first: int, nodes: np.ndarray, before: float, gains: np.ndarray, scratch: Scratch) -> None:
-    """Take four regressors, from number `first` on, through the `gains` at some nodes."""
+    """Take `_AT_ONCE` regressors, from number `first` on, through the `gains` at some nodes."""
     states, rows, stride = scratch.series[2 * first :], scratch.curve, model.size + 4
     a, b = (load(states, 0), load(states, 1)), (load(states, 2), load(states, 3))
     c, d = (load(states, 4), load(states, 5)), (load(states, 6), load(states, 7))
@@ -98,9 +98,9 @@ def _follow(model: Model, first: int, nodes: np.ndarray, before: float, gains: n
         gain = Gain(nodes[n] - before, load(gains, 4 * n), load(gains, 4 * n + 1), load(gains, 4 * n + 2))
         a = _update(a, splat(regressor(model, k, first)), gain, rows, place)
         b = _update(b, splat(regressor(model, k, first + 1)), gain, rows, place + 1)
-        c = _update(c, splat(regressor(model, k, first + 2)), gain, rows, place + 2)
-        d = _update(d, splat(regressor(model, k, first + 3)), gain, rows, place + 3)
-        store(load(gains, 4 * n + 3), rows, n * stride + model.size)  # the data's innovation follows the regressors'
+        if ROOMY:
+            c = _update(c, splat(regressor(model, k, first + 2)), gain, rows, place + 2)
+            d = _update(d, splat(regressor(model, k, first + 3)), gain, rows, place + 3)
         before = nodes[n]
     for i, found in enumerate((a[0], a[1], b[0], b[1], c[0], c[1], d[0], d[1])):
         store(found, states, i)
@@ -131,20 +131,25 @@ def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) ->
         last = before
         for n in range(nodes.size):
             dt, last = nodes[n] - last, nodes[n]
-            xx += dt * (2.0 * xy + dt * yy + q + w * (dt * dt * (1 / 3)))
-            xy += dt * (yy + w * (dt * 0.5))
-            yy += dt * w
+            # Each step waits for the last one's division, so little stands between that and the next.
+            xx = fma(dt * dt, yy, fma(2.0 * dt, xy, xx + fma(dt * dt * dt * (1 / 3), w, dt * q)))
+            xy, yy = fma(dt, yy, fma(0.5 * dt * dt, w, xy)), fma(dt, w, yy)
             value = load(values, int(last)) - fma(rate, last - extent.last, extent.last_value)
             seen = known(value)
             precision = where(seen, 1.0 / (xx + r), 0.0)
-            gain, kept = Gain(dt, xx * precision, xy * precision, sqrt(precision)), where(seen, r * precision, 1.0)
-            xx, xy, yy = xx * kept, xy * kept, yy - xy * gain.frequency
+            gain, kept = (
+                Gain(dt, xx * precision, xy * precision, sqrt_single(precision)),
+                where(seen, r * precision, 1.0),
+            )
+            xx, xy, yy = xx * kept, xy * kept, fma(-xy * xy, precision, yy)
             store(gain.phase, gains, 4 * n)
             store(gain.frequency, gains, 4 * n + 1)
             store(gain.scale, gains, 4 * n + 2)
             state = _update(state, where(seen, value, 0.0), gain, gains, 4 * n + 3)
-        for p in range(0, size, 4):
+        for p in range(0, size, _AT_ONCE):
             _follow(model, p, nodes, before, gains, scratch)
+        for n in range(nodes.size):  # the data's innovation follows the regressors'
+            store(load(gains, 4 * n + 3), scratch.curve, n * (size + 4) + size)
         add_products(scratch.curve, nodes.size, size + 4, size + 1, 1.0, matrix)
 
     for i in range(size + 4):
