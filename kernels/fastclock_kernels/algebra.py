@@ -71,19 +71,21 @@ def quadratic_form(products: np.ndarray, weights: np.ndarray) -> Vector:
 def _count_below(values: np.ndarray, limit: float) -> int:
     below, whole = splat(0.0), values.size - values.size % WIDTH
     for k in range(0, whole, WIDTH):
-        below = where(load_columns(values, k) < limit, below + 1.0, below)
+        below += where(load_columns(values, k) < limit, 1.0, 0.0)
     return int(total(below)) + (count_of(load_columns(values, whole) < limit) if whole < values.size else 0)
 
 
 @part
 def _median_of_few(values: np.ndarray) -> float:
-    """Ranks them all, eight at a time."""
+    """Ranks them all, sixteen at a time."""
     middle, low, high = values.size >> 1, splat(-np.inf), splat(-np.inf)
-    for first in range(0, values.size, WIDTH):
-        some, below = load_columns(values, first), splat(0.0)
+    for first in range(0, values.size, 2 * WIDTH):
+        a, b = load_columns(values, first), load_columns(values, min(first + WIDTH, values.size - 1))
+        below_a = below_b = splat(0.0)
         for k in range(values.size):
-            below = where(some > values[k], below + 1.0, below)
-        low, high = where(below < middle, larger(some, low), low), where(below <= middle, larger(some, high), high)
+            below_a, below_b = below_a + where(a > values[k], 1.0, 0.0), below_b + where(b > values[k], 1.0, 0.0)
+        for some, below in ((a, below_a), (b, below_b)):
+            low, high = where(below < middle, larger(some, low), low), where(below <= middle, larger(some, high), high)
     return largest(high) if values.size & 1 else 0.5 * (largest(low) + largest(high))
 
 

@@ -231,22 +231,27 @@ def _access(function: Any, dtypes: Sequence[Any], *, stores: bool, ragged: bool)
         kind, suffix = _STORED[sig.args[stores].dtype]
         pointer = builder.bitcast(pointer, kind.as_pointer())
         inside = builder.icmp_signed("<", ir.VectorType(_I64, WIDTH)(list(range(WIDTH))), _broadcast(builder, room))
-        if not stores and ragged:
+        if not ragged:
+            if not stores:
+                return builder.load(pointer, align=8)
+            builder.store(args[0], pointer, align=8)
+            return context.get_dummy_value()
+        # A mask is dear, above all without AVX-512, so only the last vector of a row gets one.
+        fits, name = builder.icmp_signed(">=", room, _I64(WIDTH)), f"v{WIDTH}{suffix}.p0"
+        if not stores:
             found, missing = cgutils.alloca_once(builder, kind), _DOUBLES([float("nan")] * WIDTH)
-            with builder.if_else(builder.icmp_signed(">=", room, _I64(WIDTH)), likely=True) as (whole, partial):
-                with whole:  # a mask is dear, above all without AVX-512
+            with builder.if_else(fits, likely=True) as (whole, partial):
+                with whole:
                     builder.store(builder.load(pointer, align=8), found)
                 with partial:
-                    name = f"masked.load.v{WIDTH}{suffix}.p0"
-                    builder.store(_call(builder, name, kind, pointer, _I32(4), inside, missing), found)
+                    builder.store(_call(builder, f"masked.load.{name}", kind, pointer, _I32(4), inside, missing), found)
             return builder.load(found)
-        if not stores:
-            return builder.load(pointer, align=8)
-        if ragged:
-            value = builder.fptrunc(args[0], kind) if kind is _FLOATS else builder.fptosi(args[0], kind)
-            _call(builder, f"masked.store.v{WIDTH}{suffix}.p0", ir.VoidType(), value, pointer, _I32(1), inside)
-        else:
-            builder.store(args[0], pointer, align=8)
+        value = builder.fptrunc(args[0], kind) if kind is _FLOATS else builder.fptosi(args[0], kind)
+        with builder.if_else(fits, likely=True) as (whole, partial):
+            with whole:
+                builder.store(value, pointer, align=1)
+            with partial:
+                _call(builder, f"masked.store.{name}", ir.VoidType(), value, pointer, _I32(1), inside)
         return context.get_dummy_value()
 
     _declare(function, result)

@@ -91,15 +91,15 @@ def score(
                 for k in range(first + (ends[mark - 1] if mark else 0), first + ends[mark]):
                     value = load(truth, k)
                     seen = known(value)
-                    count = where(seen, count + 1.0, count)
-                    at_a, at_b = load(forecasts, a, k) - value, load(forecasts, b, k) - value
+                    count += where(seen, 1.0, 0.0)
+                    at_a = where(seen, load(forecasts, a, k) - value, 0.0)
+                    at_b = where(seen, load(forecasts, b, k) - value, 0.0)
                     at_c, at_d = at_a, at_b
                     if c < a:
-                        at_c, at_d = load(forecasts, c, k) - value, load(forecasts, d, k) - value
-                        ad = where(seen, fma(at_a, at_d, ad), ad)
-                    ac = where(seen, fma(at_a, at_c, ac), ac)
-                    bc = where(seen, fma(at_b, at_c, bc), bc)
-                    bd = where(seen, fma(at_b, at_d, bd), bd)
+                        at_c = where(seen, load(forecasts, c, k) - value, 0.0)
+                        at_d = where(seen, load(forecasts, d, k) - value, 0.0)
+                        ad = fma(at_a, at_d, ad)
+                    ac, bc, bd = fma(at_a, at_c, ac), fma(at_b, at_c, bc), fma(at_b, at_d, bd)
                 covered = count >= marks.needed[mark]
                 share = where(open_ & covered, 1.0 / count, np.nan)
                 if a == 0:

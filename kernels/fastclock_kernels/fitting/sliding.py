@@ -172,7 +172,7 @@ def _advance(segment: Segment, steps: Steps, step: int, length: int, values: np.
     fresh = copy_window(segment, steps, step, values[length:])
     present, first, last = load(old, 0) + fresh, load(old, 1) - step, load(old, 2) - step
     for k in range(step):
-        present = where(known(load(values, k)), present - 1.0, present)
+        present -= where(known(load(values, k)), 1.0, 0.0)
     first_value = where(first >= 0.0, load(old, 3), np.nan)
     last_value = where((last >= 0.0) & (fresh == 0.0), load(old, 4), np.nan)
     return seek_ends(values[step:], length, Extent(present, first, last, first_value, last_value))

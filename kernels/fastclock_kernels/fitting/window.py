@@ -84,7 +84,7 @@ def begin(before: Vector) -> Trail:
 def meet(trail: Trail, level: Vector) -> Trail:
     seen = known(level)
     roughness = larger(abs(level - trail.before), trail.roughness)
-    present = where(seen, trail.present + 1.0, trail.present)
+    present = trail.present + where(seen, 1.0, 0.0)
     return Trail(present=present, roughness=roughness, before=where(seen, level, trail.before))
 
 
@@ -125,7 +125,7 @@ def copy_window(segment: Segment, steps: Steps, length: int, out: np.ndarray) ->
             if cut:
                 value = where(segment.served < length - k, np.nan, value)
             store(value, out, k)
-            present = where(known(value), present + 1.0, present)
+            present += where(known(value), 1.0, 0.0)
         stop, step, shift = first, step - 1, shift + load(steps.sizes, step, segment.tile)
     return present
 

@@ -74,8 +74,8 @@ def fit(window: Window, model: Model, scratch: Scratch, forecast: np.ndarray) ->
             residual = load(values, k) - before - load(curve, k)
             if differences:
                 before = load(values, k)
-            variance = where(known(residual), fma(residual, residual, variance), variance)
-            present = where(known(residual), present + 1.0, present)
+            present, residual = present + where(known(residual), 1.0, 0.0), where(known(residual), residual, 0.0)
+            variance = fma(residual, residual, variance)
         variance = variance / present
 
     extrapolate(window, model, length, anchor or differences, extent.last_value, scratch, forecast)
