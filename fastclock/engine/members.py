@@ -18,8 +18,6 @@ from fastclock_kernels.fitting.layout import Design, Kept
 from fastclock_kernels.lanes import WIDTH, empty, zeros
 from fastclock_kernels.learning import ridge
 
-_KNOTS = 24
-
 
 class Windows(NamedTuple):
     """One model's screened windows, all NaN where it cannot run."""
@@ -140,7 +138,8 @@ class _Ridge(InOrder):
         point = stride * timeline.grid.interval
         horizon, day = -(-timeline.reach // stride), DAY / point
         trend = options["trend"] / point if options["trend"] else max(4.0 * horizon, 24.0)
-        every = max(1, horizon // _KNOTS)
+        trials = min(max(horizon // 3, 8), 24)  # in a horizon; closer ones would teach the same again
+        every = max(1, horizon // trials)
         spans = [*np.geomspace(1, 3 * trend, 8), trend]
         turns = np.zeros((len(plan.tiling.periods), options["harmonics"], 2))
         for group, period in enumerate(options["period"] or own for own in plan.tiling.periods):
@@ -153,7 +152,7 @@ class _Ridge(InOrder):
             stride=stride,
             fresh=timeline.step // stride,
             every=every,
-            knots=np.unique([1, *np.ceil(np.linspace(0, horizon, _KNOTS + 1)[1:])]).astype(np.int64),
+            knots=np.unique([1, *np.ceil(np.linspace(0, horizon, trials + 1)[1:])]).astype(np.int64),
             fades=np.exp(-1 / np.array(spans)),
             turns=np.ascontiguousarray(turns[:, turns.any(axis=(0, 2))]),
             wave_fades=np.exp(-1 / (np.array([1, 5]) * day)),

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-TRIALS = 24
-
 
 def describe(steps, trend, waves):
     """The baseline's rate and slope, and the features, at each point."""
@@ -34,8 +32,9 @@ def forecasts(bias, cutoffs, horizon, trend, waves, memory, penalty):
     """[cutoff, lead], for a bias whose gaps are single samples."""
     steps = np.diff(bias, prepend=np.nan)
     lines, features = describe(steps, trend, waves)
-    leads, every = np.arange(1, horizon + 1), max(1, horizon // TRIALS)
-    knots = np.array(sorted({1, *(-(-k * horizon // TRIALS) for k in range(1, TRIALS + 1))}))
+    count = int(np.clip(horizon // 3, 8, 24))
+    leads, every = np.arange(1, horizon + 1), max(1, horizon // count)
+    knots = np.array(sorted({1, *(-(-k * horizon // count) for k in range(1, count + 1))}))
     filled = np.where(np.isfinite(bias), bias, np.roll(bias, 1) + lines[:, 0])
 
     def baseline(point):
