@@ -80,19 +80,20 @@ def next_fault(track: np.ndarray, pages: np.ndarray, start: int, stop: int, rate
 
 @part
 def find_edits(
-    track: np.ndarray, pages: np.ndarray, first: int, stop: int, most: int, sigma: float, edits: np.ndarray
+    track: np.ndarray, pages: np.ndarray, since: int, first: int, stop: int, most: int, edits: np.ndarray
 ) -> int:
     """Fill edits[n, (row, size)], by ascending row, and return their number. A size of NaN drops that value.
 
     Spikes are dropped, and jumps measured. A lone value at either end is dropped too: nothing yet tells a jump from
-    a spike there. If `sigma` is NaN, it is that of these steps.
+    a spike there. The noise is that of the values from `since` on.
     """
     if stop - first < 4:
         return 0
     count, rate = 0, median_rate(track, first, stop, most)
     i = next_fault(track, pages, first + 1, stop, rate, 0.0)
-    if i < stop and sigma != sigma:
-        sigma = deviation(track, first, stop, most, rate)
+    if i == stop:
+        return 0
+    sigma = deviation(track, since, stop, most, rate if since == first else median_rate(track, since, stop, most))
     i = next_fault(track, pages, i, stop, rate, sigma)
     while i < stop:
         edits[count, 0], edits[count, 1] = track[AT, i], np.nan
@@ -128,30 +129,6 @@ def apply_edits(edits: np.ndarray, count: int, start: int, values: np.ndarray, l
 
 
 @part
-def mend_lanes(
-    values: np.ndarray,
-    length: int,
-    suspects: int,
-    flags: np.ndarray,
-    context: np.ndarray,
-    own: np.ndarray,
-    edits: np.ndarray,
-) -> None:
-    """Mend the lanes of `suspects` in values[sample, lane]. `context` gives the noise level, unless it is empty.
-
-    `flags` is 1 where the product declares a jump, or empty. `own` is room for a track.
-    """
-    for lane in range(WIDTH):
-        if suspects >> lane & 1:
-            sigma, count = np.nan, tracks.append(context, 0, len(context), lane, 0, own, 0)
-            if count > 1:
-                sigma = deviation(own, 0, count, ALL, median_rate(own, 0, count, ALL))
-            count = tracks.append(values, 0, length, lane, 0, own, 0)
-            tracks.declare(flags, lane, own, 0, count if flags.size else 0)
-            apply_edits(edits, find_edits(own, own[:0], 0, count, ALL, sigma, edits), 0, values, lane)
-
-
-@part
 def _has_fault(track: np.ndarray, start: int, stop: int, rate: float) -> bool:
     """Whether a step from `start` on strays from `rate`, by the deviation of all steps up to `stop`.
 
@@ -169,6 +146,31 @@ def _has_fault(track: np.ndarray, start: int, stop: int, rate: float) -> bool:
     usual = median_rate(track, 0, stop, ALL)
     near = 2 * tracks.count_near(track, stop, usual, limit / MAD_TO_SIGMA)
     return near > stop - 1 or (near == stop - 1 and deviation(track, 0, stop, ALL, usual) < limit)
+
+
+@part
+def mend_lanes(
+    values: np.ndarray,
+    length: int,
+    suspects: int,
+    flags: np.ndarray,
+    context: np.ndarray,
+    track: np.ndarray,
+    edits: np.ndarray,
+) -> None:
+    """Mend the lanes of `suspects` in values[sample, lane]. `context` ends with the same, and gives the noise level.
+
+    `flags` is 1 where the product declares a jump, or empty.
+    """
+    for lane in range(WIDTH):
+        if suspects >> lane & 1:
+            count = tracks.append(context, 0, len(context), lane, length - len(context), track, 0)
+            first = tracks.find(track, count, 0)
+            if flags.size:
+                tracks.declare(flags, lane, track, first, count)
+            elif count - first < 4 or not _has_fault(track, first + 1, count, median_rate(track, first, count, ALL)):
+                continue
+            apply_edits(edits, find_edits(track, track[:0], 0, first, count, ALL, edits), 0, values, lane)
 
 
 @part

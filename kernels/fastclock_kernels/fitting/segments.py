@@ -54,8 +54,10 @@ def prepare(block: Block, design: Design, segment: Segment, length: int, room: R
             window.copy_flags(block.flags[segment.which], segment.column, segment.cutoff - length, length, flags)
         )
     if suspects:
-        context = room.scratch.series[: CONTEXT if length < CONTEXT else 0]
-        window.copy_window(segment, block.steps, len(context), context)
+        context = values[:length]
+        if length < CONTEXT:
+            context = room.scratch.series[:CONTEXT]
+            window.copy_window(segment, block.steps, CONTEXT, context)
         screening.mend_lanes(values, length, suspects, flags, context, room.track, room.edits)
         mended = window.measure(values, length)
         extent, doubts = mended, bits(mended.last < extent.last)

@@ -157,7 +157,7 @@ def _screen(
         if suspects >> lane & 1:
             track, stop = slides.tracks[lane], _extend_track(segment, steps, flags, lane, slides)
             first = tracks.find(track, stop, int(slides.calm[_FIRST, lane]))
-            count = screening.find_edits(track, slides.pages[lane], first, stop, MOST_STEPS, np.nan, new)
+            count = screening.find_edits(track, slides.pages[lane], first, first, stop, MOST_STEPS, new)
             if count and new[count - 1, 0] == track[AT, stop - 1] and np.isnan(new[count - 1, 1]):
                 doubts |= 1 << lane
         if count or slides.counts[w, lane]:
