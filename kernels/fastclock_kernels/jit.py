@@ -1,6 +1,7 @@
 """How a function is compiled: as an entry point, as a part or a stage of one, or apart from its caller."""
 
 import functools
+import gc
 import inspect
 import re
 import threading
@@ -83,7 +84,7 @@ def _entry(function: F, **options: Any) -> F:
 
 def part(function: F) -> F:
     """Compile a function that only kernels call."""
-    return _inner(function)
+    return _inner(function, forceinline=False)  # or numba would pass a stage's choice on to all that it calls
 
 
 def stage(function: F) -> F:
@@ -125,6 +126,20 @@ def by_address(*examples: Any) -> tuple[Callable[[Any], int], Callable[..., Any]
 def when_compiling(tell: Callable[[], None]) -> None:
     """Call `tell` once, if any kernel has to be compiled."""
     lowering.listen(functools.cache(tell))
+
+
+def _rest_collector_while_compiling() -> None:
+    """Python's garbage collector would take a tenth of that time. Numba compiles on one thread at a time."""
+    was_enabled: list[bool] = []
+
+    def rest() -> None:
+        was_enabled.append(gc.isenabled())
+        gc.disable()
+
+    lowering.listen(rest, lambda: gc.enable() if was_enabled and was_enabled.pop() else None)
+
+
+_rest_collector_while_compiling()
 
 
 @part

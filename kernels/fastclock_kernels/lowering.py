@@ -83,15 +83,15 @@ def ignore_constants(compiled: Any) -> Any:
     return compiled
 
 
-def listen(started: Callable[[], None]) -> None:
-    """Call `started` whenever a compilation starts."""
+def listen(started: Callable[[], None], ended: Callable[[], None] = lambda: None) -> None:
+    """Call these around every compilation. One may start within another."""
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
             started()
 
         def on_end(self, _: Any) -> None:
-            pass
+            ended()
 
     event.register("numba:compile", Listener())
 
