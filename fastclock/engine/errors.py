@@ -21,19 +21,17 @@ def datum_of(plan: Plan) -> Datum:
     return Datum(median=median, bounds=tiling.bounds if median else np.arange(tiling.count + 1), tile=-1, lane=-1)
 
 
-def model_errors(
-    plan: Plan, forecasts: np.ndarray, truth: np.ndarray, variance: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """What weights learn from, a few origins at a time so that it stays in cache. Each step overwrites the last.
+def model_errors(plan: Plan, forecasts: np.ndarray, truth: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """A few origins at a time, so that they stay in cache, and their errors[origin, tile, model, lead, lane].
 
-    Yields those origins, then errors[origin, tile, model, lead, lane] and their truth, as `subtract_truth` does.
+    Each step overwrites the last.
     """
     size, datum, room = max(1, _CACHE_BYTES // forecasts[0].nbytes), datum_of(plan), room_for(*truth.shape[1:3])
-    errors, zero = empty(size, *forecasts.shape[1:-1]), empty(size, *truth.shape[1:-1])
+    errors = empty(size, *forecasts.shape[1:-1])
     for first in range(0, len(truth), size):
-        rows, count = slice(first, first + size), min(size, len(truth) - first)
-        subtract_truth(forecasts[rows], truth[rows], variance[rows], datum, room, errors, zero)
-        yield rows, errors[:count], zero[:count]
+        rows = slice(first, first + size)
+        subtract_truth(forecasts[rows], truth[rows], datum, room, errors)
+        yield rows, errors[: len(truth[rows])]
 
 
 def count_suspicious(forecast: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ def band_lessons(plan: Plan, scored: Scored, edges: np.ndarray) -> np.ndarray:
     assert scored.curves
     (forecasts, _, truth), scores = scored.curves, scored.scores
     lessons, room = empty(*scores.lesson.shape[:2], len(edges) - 1, plan.pairs), empty(len(plan.models))
-    for rows, errors, _ in model_errors(plan, forecasts, truth, scores.variance):
+    for rows, errors in model_errors(plan, forecasts, truth):
         band_products(errors, scores.variance[rows], edges, room, lessons[-len(truth) :][rows])
     return lessons
 

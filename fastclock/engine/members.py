@@ -51,7 +51,7 @@ def run_clock_by_clock(plan: Plan, design: Design, kept: Kept, variance: np.ndar
         if model.function is None or model.kind.in_order:
             continue
         windows = windows_of(design, kept, m).values
-        length = windows.shape[2]
+        length, kept.forecasts[:, :, m] = windows.shape[2], np.nan
         for origin, tile, lane in zip(*np.isfinite(windows).any(axis=2).nonzero(), strict=True):
             window = windows[origin, tile, :, lane]
             result = model.function(window.copy(), reach)

@@ -1,5 +1,6 @@
 """Settings laid on a timeline and a set of clocks: all that is known before any sample is read."""
 
+import functools
 from collections import Counter
 
 import numpy as np
@@ -58,16 +59,18 @@ class Plan:
         periodic = any(model.uses_periods for model in self.models)
         last = grid.epoch(timeline.cutoff(timeline.count - 1))
         schedules = period_schedules(names, settings.options.periods or {}, slots, grid.start, last)
-        # A long window is read faster from a panel of its own tile.
-        regrouped = periodic or self.datum == MEDIAN or (self.screen and longest * grid.interval > _SHORT_WINDOW)
-        self.tiling = Tiling(names, schedules if periodic else [((grid.start, 0),)] * len(names), regrouped=regrouped)
+        schedules = schedules if periodic else [((grid.start, 0),)] * len(names)
+        self.tiling = Tiling(names, schedules, by_system=self.datum == MEDIAN)
+        self.own_panels = not self.tiling.are_neighbours or longest * grid.interval > _SHORT_WINDOW
+        """Whether each tile's clocks are first copied together. A long window is then read faster."""
         wants_variance = any(scheme.uses_fit_variance for scheme in settings.weightings)
         self.designs = [self._design(fit, own, wants_variance) for fit, own in zip(timeline.fits, lengths, strict=True)]
 
-    @property
+    @functools.cached_property
     def kept_samples(self) -> int:
         """How many samples of its windows a segment hands to the members that run outside the kernel."""
-        return max(int(own.windows[own.models["window"][own.models["kept"] >= 0]].sum()) for own in self.designs)
+        kept = [(own.windows, own.models[own.models["kept"] >= 0]) for own in self.designs]
+        return max(int((models["kept"] + windows[models["window"]]).max(initial=0)) for windows, models in kept)
 
     def reads(self, source: ClockSource) -> ClockSource:
         """The source whose rows the study's blocks hold."""
@@ -86,6 +89,16 @@ class Plan:
             model.kind.window(Lengths(fit, timeline.step, timeline.reach, grid.interval)) if model.kind.window else fit
         )
 
+    def _places_of_kept(self, lengths: list[int]) -> list[int]:
+        """Where each model's window starts in `Kept.windows`, or -1. Models that would have the same share one."""
+        places: dict[tuple[int, float], int] = {}
+        return [
+            places.setdefault((length, model.kind.coverage), sum(own for own, _ in places))
+            if model.kind.kernel is None and not model.is_outside
+            else -1
+            for model, length in zip(self.models, lengths, strict=True)
+        ]
+
     def _design(self, fit: int, lengths: list[int], wants_variance: bool) -> Design:
         timeline, interval = self.timeline, self.timeline.grid.interval
         short = max(CONTEXT, _SHORT_WINDOW // interval)
@@ -99,9 +112,8 @@ class Plan:
         windows = list(dict.fromkeys([fit, *lengths]))
         models = np.zeros(len(self.models), MODEL)
         models["window"] = [windows.index(length) for length in lengths]
-        kept = np.array([model.kind.kernel is None and not model.is_outside for model in self.models])
-        models["kept"] = np.where(kept, np.cumsum(kept * lengths) - lengths, -1)
         models["coverage"] = [model.kind.coverage for model in self.models]
+        models["kept"] = self._places_of_kept(lengths)
         return Design(
             step=timeline.step,
             latency=timeline.latency,
@@ -117,6 +129,7 @@ class Plan:
             memory=max(own.memory for group in prepared for own in group),
             screen=self.screen,
             wants_variance=wants_variance,
+            rescored=self.is_rescored,
         )
 
 

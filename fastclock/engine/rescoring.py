@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from fastclock.engine.errors import count_suspicious, datum_of, model_errors
+from fastclock.engine.errors import count_suspicious, datum_of
 from fastclock.engine.plan import Plan
 from fastclock.engine.records import Curves, Outcome, Scored
 from fastclock_kernels import status
 from fastclock_kernels.fitting.layout import Design
 from fastclock_kernels.fitting.products import Marks, Scores, rescore
+from fastclock_kernels.lanes import empty
 from fastclock_kernels.learning.losses import LEAST_LOSS
 from fastclock_kernels.scoring.admission import admit_members
-from fastclock_kernels.scoring.errors import blank
+from fastclock_kernels.scoring.errors import blank, rescore_less_datum, room_for
 
 
 def complete(plan: Plan, scored: Scored, design: Design) -> Scored:
@@ -45,12 +46,12 @@ def _rescore(
     if plan.datum is None:
         rescore(forecasts if overwrite else forecasts.copy(), truth.values, truth.verdicts, truth.clean, marks, scores)
         return
-    (_, _, tile, lane), clean = datum_of(plan), truth.clean
+    datum, clean = datum_of(plan), truth.clean
+    tile, lane, (tiles, models, leads) = datum.tile, datum.lane, forecasts.shape[1:4]
     if tile >= 0:  # that clock's faults are everyone's
         clean = np.minimum(clean, clean[:, tile, lane, None, None])
-    arrays = scores._replace(lesson=scores.lesson[-len(forecasts) :])
-    for rows, errors, zero in model_errors(plan, forecasts, truth.values, scores.variance):
-        rescore(errors, zero, truth.verdicts[rows], clean[rows], marks, Scores(*[array[rows] for array in arrays]))
+    room = room_for(tiles, leads), empty(tiles, models, leads), empty(leads)
+    rescore_less_datum(forecasts, truth.values, truth.verdicts, clean, marks, datum, *room, scores)
     if tile >= 0:
         own = scores.statuses[:, tile, :, lane]
         own[own <= status.EVENT], scores.products[:, tile, ..., lane] = status.REFERENCE, np.nan

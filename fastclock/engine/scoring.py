@@ -56,11 +56,13 @@ class Scorer:
         if flags is not None and rows.size:  # a flag on a step of the reference is no fault of the clock
             flags = flags.copy()
             flags[rows] &= sizes == 0
-        steps = Steps(rows=np.array([-_FAR, *rows, _FAR]), sizes=tiling.spread(np.pad(sizes, ((1, 1), (0, 0))), 0))
+        none = np.zeros((1, sizes.shape[1]))
+        steps = Steps(np.concatenate([[-_FAR], rows, [_FAR]]), tiling.spread(np.concatenate([none, sizes, none]), 0))
         cutoffs, panels = plan.timeline.cutoffs(job.segments), self._panels(bias)
         (served, remaining), grid = self._tenures(job), plan.timeline.grid
         return Block(
             bias=panels,
+            columns=tiling.columns[:, 0] * (not plan.own_panels),
             flags=self._panels(flags) if flags is not None and plan.screen and flags.any() else panels[:0],
             steps=steps,
             passed=np.searchsorted(steps.rows, cutoffs - job.rows.start),
@@ -75,9 +77,11 @@ class Scorer:
     def _tenures(self, job: Job) -> list[np.ndarray]:
         """`Block.served` and `Block.remaining`."""
         plan = self.plan
-        if not plan.vehicles:
-            return [np.empty((0, 0, 0))] * 2
-        return [plan.tiling.spread(rows, np.inf) for rows in plan.vehicles.reach(plan.timeline.cutoffs(job.segments))]
+        if plan.vehicles:
+            return [plan.tiling.spread(rows, 0) for rows in plan.vehicles.reach(plan.timeline.cutoffs(job.segments))]
+        if plan.tiling.regrouped and not plan.own_panels:  # spare lanes would read the next tile's clocks
+            return [np.tile(np.where(plan.tiling.columns < 0, 0, np.inf), (len(job.segments), 1, 1))] * 2
+        return [np.empty((0, 0, 0))] * 2
 
     def _references(self, job: Job, stretches: list[Stretch]) -> np.ndarray:
         """A segment is the reference's if that shows in it, or just before it, by the time its horizon ends."""
@@ -121,7 +125,7 @@ class Scorer:
         # One array type, read-only or not, means one compilation.
         panels = np.ascontiguousarray(values, dtype=np.float64)[None]
         panels.flags.writeable = False
-        if self.plan.tiling.regrouped:
+        if self.plan.own_panels:
             out = empty(self.plan.tiling.count, len(values))
             regroup(panels[0], self.plan.tiling.columns, out)
             out.flags.writeable = False
@@ -139,7 +143,7 @@ class Scorer:
             windows=empty(*some, plan.kept_samples),
         )
         slides = slides_of(design)
-        streams = not (plan.tiling.regrouped or slides) and timeline.step <= design.windows[0] + timeline.reach
+        streams = not (plan.own_panels or slides) and timeline.step <= design.windows[0] + timeline.reach
         fit_and_score(block, design, room_for(design), slides, bool(streams), scores := self._scores(job), kept)
         return scores, kept
 

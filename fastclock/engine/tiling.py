@@ -10,11 +10,11 @@ from fastclock_kernels.lanes import WIDTH
 
 
 class Tiling:
-    """Clocks in their own order, or regrouped so that a tile has one system and one schedule of periods."""
+    """Clocks in their own order, or regrouped so that a tile has one schedule of periods, and one system if asked."""
 
-    def __init__(self, names: Sequence[str], schedules: Sequence[Schedule], *, regrouped: bool) -> None:
-        self.regrouped, self.clocks = regrouped, len(names)
-        keys = [(system_of(name) * regrouped, schedule) for name, schedule in zip(names, schedules, strict=True)]
+    def __init__(self, names: Sequence[str], schedules: Sequence[Schedule], *, by_system: bool) -> None:
+        self.clocks = len(names)
+        keys = [(system_of(name) * by_system, schedule) for name, schedule in zip(names, schedules, strict=True)]
         self.periods = sorted({period for schedule in schedules for _, period in schedule})
         columns: list[int] = []
         tiles = []
@@ -30,6 +30,9 @@ class Tiling:
         self.count = len(tiles)
         self.lanes = np.argsort(columns, kind="stable")[len(columns) - len(names) :]
         """Each clock's place among all lanes."""
+        self.regrouped = not np.array_equal(self.lanes, np.arange(len(names)))
+        self.are_neighbours = bool(((np.diff(self.columns) == 1) | (self.columns[:, 1:] < 0)).all())
+        """Whether each tile's clocks follow one another."""
 
     def groups(self, epochs: np.ndarray) -> np.ndarray:
         """[epoch, tile]: the position in `periods` of the tile's period."""

@@ -3,13 +3,22 @@
 import numpy as np
 import pytest
 
-from fastclock_kernels.fitting.products import Marks
+from fastclock_kernels import status
+from fastclock_kernels.fitting.products import Marks, Scores
 from fastclock_kernels.lanes import empty
 from fastclock_kernels.learning.min_variance import best_weights
 from fastclock_kernels.regrouping import regroup, restore_order
 from fastclock_kernels.scoring.admission import admit_members
 from fastclock_kernels.scoring.combine import combination_rms, score_predictors, store_statuses
-from fastclock_kernels.scoring.errors import Datum, blank, blend, room_for, score_blends, subtract_truth
+from fastclock_kernels.scoring.errors import (
+    Datum,
+    blank,
+    blend,
+    rescore_less_datum,
+    room_for,
+    score_blends,
+    subtract_truth,
+)
 from tests.naive import arranging, schemes, scores
 
 ORIGINS, TILES, MODELS, LEADS, LANES = 3, 2, 3, 8, 8
@@ -87,23 +96,46 @@ def test_admission(rng):
 @pytest.mark.parametrize(("tiles", "leads"), [(1, 8), (2, 21), (3, 5), (5, 16), (16, 9)])
 def test_errors_without_medians(rng, tiles, leads, gaps):
     forecasts, truth = noise(rng, 6, tiles + 1, 2, leads), noise(rng, 6, tiles + 1, leads, gaps=gaps)
-    variance = noise(rng, 6, tiles + 1, 2, gaps=gaps / 2)
-    forecasts += 0 * variance[:, :, :, None]
+    forecasts += 0 * noise(rng, 6, tiles + 1, 2, 1, gaps=gaps / 2)  # some models sit out
     errors, datum = forecasts - truth[:, :, None], Datum(True, np.array([0, tiles, tiles + 1]), -1, -1)
     assert gaps < 0.5 or {0, 2, 3, 4} <= set(np.isfinite(errors[:, tiles]).sum(axis=-1).ravel())
-    found, zero = np.empty_like(forecasts), np.empty_like(truth)
-    subtract_truth(forecasts, truth, variance, datum, room_for(tiles + 1, leads), found, zero)
+    subtract_truth(forecasts, truth, datum, room_for(tiles + 1, leads), found := np.empty_like(forecasts))
     for o, m, lead in np.ndindex(6, 2, leads):
         for own in (slice(0, tiles), slice(tiles, None)):
             np.testing.assert_allclose(found[o, own, m, lead], scores.without_median(errors[o, own, m, lead]))
-    lacking = (np.isnan(found) & np.isfinite(variance[:, :, :, None])).any(axis=2)
-    np.testing.assert_array_equal(zero, np.where(lacking, np.nan, 0))
+
+
+def test_products_without_medians(rng):
+    """In the second system so few clocks have both models that a median is often lacking."""
+    origins, ends, both = 12, np.array([3, 8]), np.array([0.9, 0.9, 0.4])[:, None]
+    forecasts, truth = noise(rng, origins, 3, 2, LEADS), noise(rng, origins, 3, LEADS, gaps=0.1)
+    variance = empty(origins, 3, 2)
+    variance[:, :, 0], variance[:, :, 1] = 1, np.where(rng.random((origins, 3, LANES)) < both, 1, np.nan)
+    forecasts *= variance[:, :, :, None]
+    per_tile = np.zeros((origins, 3, LANES))
+    out = Scores(empty(origins, 3, 2), per_tile, variance, empty(origins, 3, 2, 3), empty(origins, 3, 3))
+    marks, datum = Marks(ends, 0.75 * ends), Datum(True, np.array([0, 2, 3]), -1, -1)
+    room = room_for(3, LEADS), empty(3, 2, LEADS), empty(LEADS)
+    rescore_less_datum(forecasts, truth, per_tile + status.SCORED, per_tile + 2, marks, datum, *room, out)
+
+    errors, scored = forecasts - truth[:, :, None], []
+    for o, m, lead in np.ndindex(origins, 2, LEADS):
+        for own in (slice(0, 2), slice(2, None)):
+            errors[o, own, m, lead] = scores.without_median(errors[o, own, m, lead])
+    for o, t, mark, lane in np.ndindex(out.statuses.shape):
+        own = errors[o, t, :, : ends[mark], lane]
+        own = own if np.isfinite(variance[o, t, 1, lane]) else own[[0, 0]]
+        own = own[:, np.isfinite(own).all(axis=0)]
+        scored.append(own.shape[1] >= 0.75 * ends[mark])
+        assert out.statuses[o, t, mark, lane] == (status.SCORED if scored[-1] else status.HORIZON_GAP)
+        np.testing.assert_allclose(out.products[o, t, mark, :, lane], scores.products(own) if scored[-1] else np.nan)
+    assert 0.5 < np.mean(scored) < 0.95
 
 
 def test_errors_against_a_clock_which_keeps_its_own(rng):
     forecasts, truth = noise(rng, ORIGINS, TILES, MODELS, LEADS), noise(rng, ORIGINS, TILES, LEADS, gaps=0.2)
     found, datum = np.empty_like(forecasts), Datum(False, np.array([0, TILES]), 1, 5)
-    subtract_truth(forecasts, truth, shares(rng), datum, room_for(TILES, LEADS), found, np.empty_like(truth))
+    subtract_truth(forecasts, truth, datum, room_for(TILES, LEADS), found)
     errors = forecasts - truth[:, :, None]
     for o, t, lane in SEGMENTS:
         theirs = 0 if (t, lane) == (1, 5) else errors[o, 1, ..., 5]

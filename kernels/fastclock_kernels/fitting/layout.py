@@ -26,6 +26,8 @@ class Block(NamedTuple):
 
     bias: np.ndarray
     """[panel, row, column]: one panel of all clocks, or a panel for each tile."""
+    columns: np.ndarray
+    """[tile]: where it starts in the one panel."""
     flags: np.ndarray
     """Like `bias`: 1 where the product declares a jump."""
     steps: Steps
@@ -36,7 +38,7 @@ class Block(NamedTuple):
     references: np.ndarray
     """[origin, tile, lane]: 1 where the clock is the product's reference."""
     served: np.ndarray
-    """[origin, tile, lane]: how many rows before the cutoff are of the vehicle there."""
+    """[origin, tile, lane]: how many rows before the cutoff are of the vehicle there; 0 in a spare lane."""
     remaining: np.ndarray
     """The same from the cutoff on."""
     first_cutoff: int
@@ -72,6 +74,8 @@ class Design(NamedTuple):
     """The most vectors that a model keeps."""
     screen: bool
     wants_variance: bool
+    rescored: bool
+    """Whether the errors are left to `rescore`."""
 
 
 class Room(NamedTuple):
@@ -134,6 +138,6 @@ class Kept(NamedTuple):
     truth: np.ndarray
     """[lead], from the origin on."""
     forecasts: np.ndarray
-    """[model, lead]; NaN where the model sat out."""
+    """[model, lead]; NaN where the model sat out. Those of the models that run elsewhere are left to be filled."""
     windows: np.ndarray
     """[sample]: the screened windows of the models that run elsewhere, one after another."""

@@ -28,11 +28,12 @@ class Standing(NamedTuple):
 
 
 @stage
-def locate(block: Block, design: Design, origin: int, tile: int) -> Segment:
-    which, column = (tile, 0) if block.bias.shape[0] > 1 else (0, tile * WIDTH)
+def locate(block: Block, design: Design, origin: int, tile: int, following: int) -> Segment:
+    which, column = (tile, 0) if block.bias.shape[0] > 1 else (0, block.columns[tile])
     return Segment(
         origin=origin,
         tile=tile,
+        following=following,
         panel=block.bias[which],
         which=which,
         column=column,
@@ -154,22 +155,21 @@ def forecast(
         variance = fit_at(room.kernels[group, m], fitted, model, room.scratch, curve)
     # Beyond 1e30 an RMS would not fit its variable in the study.
     ran = usable & (abs(load(curve, curve.shape[0] - 1)) < 1e30) & (variance < 1e60)
-    if kept.truth.size:
-        _keep(
-            curve[design.latency :],
-            curve.shape[0] - design.latency,
-            ran,
-            kept.forecasts[segment.origin, segment.tile, m],
-        )
-        if entry["kept"] >= 0:
-            _keep(prepared.values, prepared.length, usable, kept.windows[segment.origin, segment.tile, entry["kept"] :])
+    if kept.truth.size and room.kernels[group, m]:
+        curves = kept.forecasts[segment.origin, segment.tile]
+        _keep(curve[design.latency :], ran, curves[m], segment.following * curves.size)
+    if kept.truth.size and entry["kept"] >= 0:
+        own = kept.windows[segment.origin, segment.tile]
+        _keep(prepared.values[: prepared.length], usable, own[entry["kept"] :], segment.following * own.size)
     return where(ran, variance, np.nan)
 
 
 @part
-def _keep(source: np.ndarray, length: int, wanted: Mask, out: np.ndarray) -> None:
-    for k in range(length):
+def _keep(source: np.ndarray, wanted: Mask, out: np.ndarray, ahead: int) -> None:
+    """The next segment's place, so many values `ahead`, is fetched meanwhile."""
+    for k in range(len(source)):
         store(where(wanted, load(source, k), np.nan), out, k)
+        prefetch(out, k, ahead)
 
 
 @part
@@ -195,7 +195,7 @@ def fit_and_score(
     lines = (design.step * block.bias.shape[2] // (tiles * stages * WIDTH) + 1) * by_origin
     for job in range(origins * tiles):
         tile, origin = (job % tiles, job // tiles) if by_origin else (job // origins, job % origins)
-        segment = locate(block, design, origin, tile)
+        segment = locate(block, design, origin, tile, 1 if by_origin else tiles)
         panel = segment.panel
         fetched = _fetch(panel, (segment.cutoff + reach) * panel.shape[1] + tile * stages * lines * WIDTH, lines)
         if slides is not None and design.screen:
@@ -222,8 +222,11 @@ def fit_and_score(
         if kept.truth.size:
             store(standing.verdict, kept.verdicts, origin, tile)
             store(standing.clean, kept.clean, origin, tile)
-            _keep(room.truth[design.latency :], reach - design.latency, splat(0.0) == 0.0, kept.truth[origin, tile])
+            truth = kept.truth[origin, tile]
+            _keep(room.truth[design.latency :], splat(0.0) == 0.0, truth, segment.following * truth.size)
         _fetch(panel, fetched, lines)
+        if design.rescored:
+            continue
         score(
             room.forecasts,
             room.truth,

@@ -32,6 +32,8 @@ class Segment(NamedTuple):
 
     origin: int
     tile: int
+    following: int
+    """How many places on, in an array [origin, tile], the next segment lies."""
     panel: np.ndarray
     """[row, column]"""
     which: int

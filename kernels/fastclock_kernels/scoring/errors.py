@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastclock_kernels.fitting.products import Marks, Scores, score
 from fastclock_kernels.jit import kernel, part, stage
-from fastclock_kernels.lanes import WIDTH, bits, empty, fma, known, load, splat, sqrt, store, where, zeros
-from fastclock_kernels.scoring.medians import find_medians
+from fastclock_kernels.lanes import WIDTH, bits, empty, fma, known, load, prefetch, splat, sqrt, store, where, zeros
+from fastclock_kernels.scoring.medians import medians_at
 
 FEWEST_CLOCKS = 3
 """With fewer, a median says nothing about the reference clock."""
@@ -64,57 +65,90 @@ def blank(values: np.ndarray, codes: np.ndarray, wanted: int) -> None:
                 store(where(keep, load(values, origin, tile, k), np.nan), values, origin, tile, k)
 
 
-@part
-def _find_level(datum: Datum, tiles: int, room: Room) -> None:
+@stage
+def _find_level(datum: Datum, tiles: int, start: int, stop: int, room: Room) -> None:
+    """At up to `WIDTH` leads. In such pieces, sorting hides the wait for the next origin's forecasts."""
     if datum.median:
-        find_medians(room.errors[:tiles], FEWEST_CLOCKS, room.runs, room.medians)
+        store(medians_at(room.errors[:tiles], start, FEWEST_CLOCKS, room.runs), room.medians, start // WIDTH)
     elif datum.tile >= 0:
-        for k in range(room.level.size):
+        for k in range(start, stop):
             room.level[k] = room.errors[datum.tile, k, datum.lane]
 
 
-@kernel
-def subtract_truth(
-    forecasts: np.ndarray,
-    truth: np.ndarray,
-    variance: np.ndarray,
-    datum: Datum,
-    room: Room,
-    out: np.ndarray,
-    zero: np.ndarray,
+@part
+def _subtract_truth(
+    forecasts: np.ndarray, truth: np.ndarray, first: int, stop: int, datum: Datum, room: Room, out: np.ndarray
 ) -> None:
-    """out[model, lead] = forecasts[model, lead] - truth[lead], less the datum; a datum's own clock keeps it.
+    """For one origin, and the tiles from `first` up to `stop`, which share the datum."""
+    tiles, models, leads = forecasts.shape[:3]
+    for m in range(models):
+        for start in range(0, leads, WIDTH):
+            for tile in range(first, stop):
+                for k in range(start, min(start + WIDTH, leads)):
+                    store(load(forecasts, tile, m, k) - load(truth, tile, k), room.errors, tile - first, k)
+                    prefetch(forecasts, tiles + tile, m, k)
+                    prefetch(truth, tiles + tile, k)
+            _find_level(datum, stop - first, start, min(start + WIDTH, leads), room)
+        for tile in range(stop - first):
+            for k in range(leads):
+                store(load(room.errors, tile, k) - room.level[k], out, tile, m, k)
+        for k in range(leads if datum.tile >= 0 else 0):
+            out[datum.tile, m, k, datum.lane] = room.level[k]
 
-    zero[lead] is 0 where every model whose variance[model] is known has an error, and otherwise NaN.
-    """
-    origins, _, models, leads = forecasts.shape[:4]
-    for origin in range(origins):
+
+@kernel
+def subtract_truth(forecasts: np.ndarray, truth: np.ndarray, datum: Datum, room: Room, out: np.ndarray) -> None:
+    """out[model, lead] = forecasts[model, lead] - truth[lead], less the datum; a datum's own clock keeps it."""
+    for origin in range(forecasts.shape[0]):
         for system in range(datum.bounds.size - 1):
             first, stop = datum.bounds[system], datum.bounds[system + 1]
-            for m in range(models):
-                for tile in range(first, stop):
-                    for k in range(leads):
-                        error = load(forecasts, origin, tile, m, k) - load(truth, origin, tile, k)
-                        store(error, room.errors, tile - first, k)
-                _find_level(datum, stop - first, room)
-                for tile in range(first, stop):
-                    sat_out = ~known(load(variance, origin, tile, m))
-                    for k in range(leads):
-                        error = load(room.errors, tile - first, k) - room.level[k]
-                        store(error, out, origin, tile, m, k)
-                        so_far = load(zero, origin, tile, k) if m else splat(0.0)
-                        store(where(sat_out | known(error), so_far, np.nan), zero, origin, tile, k)
-                for k in range(leads if datum.tile >= 0 else 0):
-                    out[origin, datum.tile, m, k, datum.lane] = room.level[k]
+            _subtract_truth(forecasts[origin], truth[origin], first, stop, datum, room, out[origin, first:])
+
+
+@kernel
+def rescore_less_datum(
+    forecasts: np.ndarray,
+    truth: np.ndarray,
+    verdicts: np.ndarray,
+    clean: np.ndarray,
+    marks: Marks,
+    datum: Datum,
+    room: Room,
+    errors: np.ndarray,
+    zero: np.ndarray,
+    out: Scores,
+) -> None:
+    """`rescore` for what `subtract_truth` gives, at the leads where every model that ran has an error.
+
+    errors[tile, model, lead] and zero[lead] are room, which stays in cache.
+    """
+    for origin in range(forecasts.shape[0]):
+        for system in range(datum.bounds.size - 1):
+            first, stop = datum.bounds[system], datum.bounds[system + 1]
+            _subtract_truth(forecasts[origin], truth[origin], first, stop, datum, room, errors)
+            for tile in range(first, stop):
+                own = errors[tile - first]
+                for m in range(own.shape[0]):
+                    ran = known(load(out.variance, origin, tile, m))
+                    for k in range(own.shape[1]):
+                        store(where(ran & ~known(load(own, m, k)), np.nan, load(zero, k) if m else splat(0.0)), zero, k)
+                score(own, zero, 0, marks, load(verdicts, origin, tile), load(clean, origin, tile), origin, tile, out)
 
 
 @stage
-def _blend_less_truth(curves: np.ndarray, weights: np.ndarray, truth: np.ndarray, out: np.ndarray) -> None:
-    for m in range(curves.shape[0]):
-        weight, so_far = load(weights, m), out if m else truth
-        for k in range(curves.shape[1]):
-            error = load(so_far, k) if m else -load(so_far, k)
-            store(where(weight == 0.0, error, fma(weight, load(curves, m, k), error)), out, k)
+def _blend_less_truth(
+    curves: np.ndarray, weights: np.ndarray, truth: np.ndarray, tile: int, start: int, stop: int, out: np.ndarray
+) -> None:
+    """For one origin."""
+    tiles, models = curves.shape[:2]
+    for k in range(start, stop):
+        store(-load(truth, tile, k), out, k)
+        prefetch(truth, tiles + tile, k)
+    for m in range(models):
+        weight = load(weights, tile, m)
+        for k in range(start, stop):
+            store(where(weight == 0.0, load(out, k), fma(weight, load(curves, tile, m, k), load(out, k))), out, k)
+            prefetch(curves, tiles + tile, m, k)
 
 
 @stage
@@ -123,8 +157,8 @@ def _rms_to_marks(errors: np.ndarray, level: np.ndarray, ends: np.ndarray, neede
     for mark in range(ends.size):
         for k in range(np.uint64(ends[mark - 1] if mark else 0), np.uint64(ends[mark])):
             error = load(errors, k) - level[k]
-            count += where(known(error), 1.0, 0.0)
-            squares = where(known(error), fma(error, error, squares), squares)
+            count, error = count + where(known(error), 1.0, 0.0), where(known(error), error, 0.0)
+            squares = fma(error, error, squares)
         store(where(count >= needed[mark], sqrt(squares / count), np.nan), out, mark)
 
 
@@ -148,10 +182,12 @@ def score_blends(
         for system in range(datum.bounds.size - 1):
             first, stop = datum.bounds[system], datum.bounds[system + 1]
             for s in range(weights.shape[0]):
-                for tile in range(first, stop):
-                    own = room.errors[tile - first]
-                    _blend_less_truth(curves[origin, tile], weights[s, origin, tile], truth[origin, tile], own)
-                _find_level(datum, stop - first, room)
+                for start in range(0, curves.shape[3], WIDTH):
+                    end = min(start + WIDTH, curves.shape[3])
+                    for tile in range(first, stop):
+                        own = room.errors[tile - first]
+                        _blend_less_truth(curves[origin], weights[s, origin], truth[origin], tile, start, end, own)
+                    _find_level(datum, stop - first, start, end, room)
                 for tile in range(first, stop):
                     own = room.errors[tile - first]
                     _rms_to_marks(own, room.level, marks[0], marks[1], rms[origin, tile, s])

@@ -109,14 +109,13 @@ def _middle(ranked: np.ndarray, size: int) -> Vector:
 
 
 @part
-def find_medians(errors: np.ndarray, fewest: int, runs: np.ndarray, out: np.ndarray) -> None:
-    """The median of each lead's known errors[tile, lead, lane], or NaN without the `fewest`.
+def medians_at(errors: np.ndarray, lead: int, fewest: int, runs: np.ndarray) -> Vector:
+    """The median of the known errors[tile, lead, lane] at `WIDTH` leads from that one on, or NaN without the `fewest`.
 
-    A vector of `out` holds `WIDTH` leads. `runs` is room for a vector for each lane of the tiles.
+    `runs` is room for a vector for each lane of the tiles.
     """
     tiles, leads = errors.shape[:2]
-    for k in range(out.shape[0]):
-        for tile in range(tiles):
-            _write(_sorted(_transposed(_read(errors[tile], k * WIDTH, leads - 1))), runs, tile)
-        _merge_all(runs, tiles)
-        store(where(load(runs, fewest - 1) < np.inf, _middle(runs, tiles * WIDTH), np.nan), out, k)
+    for tile in range(tiles):
+        _write(_sorted(_transposed(_read(errors[tile], lead, leads - 1))), runs, tile)
+    _merge_all(runs, tiles)
+    return where(load(runs, fewest - 1) < np.inf, _middle(runs, tiles * WIDTH), np.nan)
