@@ -11,6 +11,7 @@ from fastclock_kernels.lanes import WIDTH, bits, load_columns, prefetch, splat
 GROUP = 32
 """So many rows share a rate and a noise level, taken from them and from as many on either side."""
 
+_STRIDE = 16 * GROUP  # rows that are first tried at once
 _ROWS = 64  # at a time, so that they stay in cache from one clock to the next
 
 
@@ -43,8 +44,8 @@ def level(
 def _is_calm(near: np.ndarray, floor_ns: float) -> bool:
     """No step is a fault if none is missing, and all lie within the floor of each other."""
     calm, usual = splat(0.0) == 0.0, near[1] - near[0]
-    for k in range(0, 3 * GROUP, WIDTH):
-        at = min(k, 3 * GROUP - WIDTH - 1)
+    for k in range(0, near.size, WIDTH):
+        at = min(k, near.size - WIDTH - 1)
         calm &= abs(load_columns(near, at + 1) - load_columns(near, at) - usual) <= 0.5 * floor_ns
     return not bits(~calm)
 
@@ -118,13 +119,17 @@ def clean(
     `last` is the latest value that was kept and its row, or NaN. `work` is room for three groups.
     """
     kept, kept_at = last[0], last[1] - first
-    for at in range(0, out.size, GROUP):
-        near, own = values[at : at + 3 * GROUP], out[at:]
-        for row in range(GROUP):
-            own[row] = near[GROUP + row]
-        if kept_at == at - 1 and _is_calm(near, limits.floor_ns):
-            kept, kept_at = own[GROUP - 1], kept_at + GROUP
+    for row in range(np.uint64(out.size)):
+        out[row] = values[row + np.uint64(GROUP)]
+    at = 0
+    while at < out.size:
+        rows = min(_STRIDE, out.size - at) if at % _STRIDE == 0 else GROUP
+        if rows > GROUP and not _is_calm(values[at : at + rows + 2 * GROUP], limits.floor_ns):
+            rows = GROUP
+        near = values[at : at + 3 * GROUP]
+        if kept_at == at - 1 and (rows > GROUP or _is_calm(near, limits.floor_ns)):
+            kept, kept_at, at = out[at + rows - 1], kept_at + rows, at + rows
         else:
-            kept, kept_at = _test_group(near, kept, kept_at - at, limits, work, own, broken[at:])
-            kept_at += at
+            kept, kept_at = _test_group(near, kept, kept_at - at, limits, work, out[at:], broken[at:])
+            kept_at, at = kept_at + at, at + GROUP
     last[0], last[1] = kept, kept_at + first

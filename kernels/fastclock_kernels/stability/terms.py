@@ -73,11 +73,14 @@ def _differences(runs: tuple[Run, Run, Run, Run], i: int) -> tuple[Vector, Vecto
 
 @stage
 def _sum_all(runs: tuple[Run, Run, Run, Run]) -> tuple[Vector, Vector]:
-    allan = hadamard = splat(0.0)
-    for i in range(_VECTORS):
+    """In two sums each, as one would wait for its own last result."""
+    allan = hadamard = other_allan = other_hadamard = splat(0.0)
+    for i in range(0, _VECTORS, 2):
         second, third = _differences(runs, i)
         allan, hadamard = fma(second, second, allan), fma(third, third, hadamard)
-    return allan, hadamard
+        second, third = _differences(runs, i + 1)
+        other_allan, other_hadamard = fma(second, second, other_allan), fma(third, third, other_hadamard)
+    return allan + other_allan, hadamard + other_hadamard
 
 
 @stage
@@ -87,10 +90,10 @@ def _sum_some(runs: tuple[Run, Run, Run, Run], reach: np.ndarray, m: int) -> tup
     for i in range(_VECTORS):
         second, third = _differences(runs, i)
         has_second, has_third = known(second) & (load(reach, i) >= 2.0 * m), known(third) & (load(reach, i) >= 3.0 * m)
-        allan = where(has_second, fma(second, second, allan), allan)
-        hadamard = where(has_third, fma(third, third, hadamard), hadamard)
-        allan_count = where(has_second, allan_count + 1.0, allan_count)
-        hadamard_count = where(has_third, hadamard_count + 1.0, hadamard_count)
+        second, third = where(has_second, second, 0.0), where(has_third, third, 0.0)
+        allan, hadamard = fma(second, second, allan), fma(third, third, hadamard)
+        allan_count += where(has_second, 1.0, 0.0)
+        hadamard_count += where(has_third, 1.0, 0.0)
     return allan, hadamard, allan_count, hadamard_count
 
 
