@@ -78,27 +78,22 @@ class Surveyor:
         off_line, off_parabola = np.full((2, windows, bias.shape[1]), np.inf, np.float32)
         if not windows or not fit_windows(_read_only(bias), first, self._stride, _units(bias), off_line, off_parabola):
             return []
-        clocks = np.flatnonzero(off_parabola.min(axis=0) < np.inf)
-        off_line, off_parabola = off_line[:, clocks], off_parabola[:, clocks]
-        exact = off_parabola < PICOSECOND
-        starts, ends = bias[first::shift][:windows], bias[first + self.window - 1 :: shift][:windows]
-        line = off_line < PICOSECOND
-        zero = line & (starts[:, clocks] == 0) & (ends[:, clocks] == 0)
-        reference, sloping = zero.copy(), np.flatnonzero((line & ~zero).any(axis=1))
-        few = 3 * exact[sloping].sum(axis=1) <= np.isfinite(starts[sloping]).sum(axis=1)
-        reference[sloping] |= line[sloping] & few[:, None]
-        kinds = {
-            (True, ZERO): zero,
-            (True, LINE): reference & ~zero,
-            (False, POLYNOMIAL): np.isfinite(off_parabola) & ~reference,
-        }
+        at, clocks = np.divmod(np.flatnonzero(off_parabola < np.inf), bias.shape[1])  # the smooth windows
+        starts, exact, line = first + at * shift, off_parabola[at, clocks] < PICOSECOND, off_line[at, clocks] < PICOSECOND
+        zero = line & (bias[starts, clocks] == 0) & (bias[starts + self.window - 1, clocks] == 0)
+        sloping, exact_clocks = np.unique(at[line & ~zero]), np.bincount(at, exact)
+        few = np.zeros(windows, bool)
+        few[sloping] = 3 * exact_clocks[sloping] <= np.isfinite(bias[first + sloping * shift]).sum(axis=1)
+        shapes = np.select([zero, line & few[at]], [0, 1], 2)
+        order = np.argsort(places := (shapes * bias.shape[1] + clocks) * (windows + 1) + at, kind="stable")
+        heads = np.flatnonzero(np.diff(places[order], prepend=-2) > 1)  # of runs with one shape and one clock
+        lengths = np.diff(heads, append=len(order))
+        sure = (lengths >= _COARSE_WINDOWS) | np.logical_or.reduceat(exact[order], heads)
         found = []
-        for (is_reference, shape), marked in kinds.items():
-            edges = np.diff(marked.T, axis=1, prepend=False, append=False)
-            for (clock, start), (_, stop) in np.argwhere(edges).reshape(-1, 2, 2).tolist():
-                if stop - start >= _COARSE_WINDOWS or exact[start:stop, clock].any():
-                    rows = first_row + first + start * shift, first_row + first + (stop - 1) * shift + self.window - 1
-                    found.append(Stretch(int(clocks[clock]), is_reference, shape, *rows))
+        for k, length in zip(order[heads[sure]].tolist(), lengths[sure].tolist(), strict=True):
+            shape, row = (ZERO, LINE, POLYNOMIAL)[shapes[k]], first_row + int(starts[k])
+            last = row + (length - 1) * shift + self.window - 1
+            found.append(Stretch(int(clocks[k]), shape != POLYNOMIAL, shape, row, last))
         return found
 
     def last_rows(self, stretch: Stretch) -> range:
