@@ -12,15 +12,14 @@ _PROGRAM = """
 import os, sys
 os.environ["NUMBA_CACHE_DIR"] = sys.argv[1]
 import fastclock
-from fastclock_kernels.fitting import products
-from fastclock_kernels.fitting.models import grey, kalman, least_squares
-from fastclock_kernels.learning import losses, min_variance
-from fastclock_kernels.scoring import combine
-clocks = fastclock.simulate(days=2)
-fastclock.backtest(clocks, models=["quadratic", "grey", "kalman"], schemes=["modified", "ensemble"])
-for function in (least_squares.fit, grey.fit, kalman.fit, products.score,
-                 losses.weigh_by_losses, min_variance.weigh_by_variance, combine.score_predictors):
-    print("@@", function.py_func.__module__.split(".")[-1], *function.inspect_asm().values())
+from numba.core import event
+models = ["quadratic", "grey", "kalman"]
+with event.install_recorder("numba:compile") as recorder:
+    fastclock.backtest(fastclock.simulate(days=2), models=models, schemes=["modified", "ensemble"])
+for compiled in dict.fromkeys(found.data["dispatcher"] for _, found in recorder.buffer):
+    function = compiled.py_func
+    if function.__name__ in ("fit", "score", "weigh_by_losses", "weigh_by_variance", "score_predictors"):
+        print("@@", function.__module__.split(".")[-1], *compiled.inspect_asm().values())
 """
 _ARITHMETIC = re.compile(r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\b")
 
