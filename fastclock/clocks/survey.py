@@ -79,7 +79,11 @@ class Surveyor:
         if not windows or not fit_windows(_read_only(bias), first, self._stride, _units(bias), off_line, off_parabola):
             return []
         at, clocks = np.divmod(np.flatnonzero(off_parabola < np.inf), bias.shape[1])  # the smooth windows
-        starts, exact, line = first + at * shift, off_parabola[at, clocks] < PICOSECOND, off_line[at, clocks] < PICOSECOND
+        starts, exact, line = (
+            first + at * shift,
+            off_parabola[at, clocks] < PICOSECOND,
+            off_line[at, clocks] < PICOSECOND,
+        )
         zero = line & (bias[starts, clocks] == 0) & (bias[starts + self.window - 1, clocks] == 0)
         sloping, exact_clocks = np.unique(at[line & ~zero]), np.bincount(at, exact)
         few = np.zeros(windows, bool)

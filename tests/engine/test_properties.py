@@ -162,18 +162,21 @@ def test_a_clock_does_not_depend_on_its_neighbours():
 
 
 def test_kernels_stay_in_bounds_and_agree_with_plain_python(tmp_path):
-    """Without the compiler, NumPy checks every index and `lanes` runs as it is written."""
+    """Without the compiler, NumPy checks every index and `lanes` runs as it is written.
+
+    That run also takes the loops for a processor with few registers.
+    """
     program = (
         "import sys, fastclock; from tests.engine.test_properties import *;"
         "data = rough_clocks(0).isel(time=slice(130), satellite=slice(9));"
-        "models = ['grey', 'linear:fit=12h,harmonics=1,diff=true', 'kalman:fit=24h'];"
+        "models = ['grey', 'linear:fit=12h,harmonics=1,diff=true', 'kalman:fit=24h', 'ridge:trend=3h,harmonics=1'];"
         "study = fastclock.backtest(data, models=models, schemes=CAUSAL);"
         "fastclock.write_study(study, sys.argv[1])"
     )
     root = os.path.dirname(os.path.dirname(samples.__file__))
-    for flag in "01":
-        command = [sys.executable, "-W", "ignore", "-c", program, tmp_path / flag]
-        subprocess.run(command, cwd=root, env={**os.environ, "NUMBA_DISABLE_JIT": flag}, check=True)
-    xr.testing.assert_allclose(
-        fastclock.open_study(tmp_path / "0"), fastclock.open_study(tmp_path / "1"), rtol=1e-4, atol=1e-5
-    )
+    for name, settings in {"compiled": {}, "plain": {"NUMBA_DISABLE_JIT": "1", "NUMBA_CPU_FEATURES": "+sse2"}}.items():
+        command = [sys.executable, "-W", "ignore", "-c", program, tmp_path / name]
+        subprocess.run(command, cwd=root, env=os.environ | settings, check=True)
+    compiled, plain = (fastclock.open_study(tmp_path / name) for name in ("compiled", "plain"))
+    assert compiled.rms.count(["time", "satellite"]).all()
+    xr.testing.assert_allclose(compiled, plain, rtol=1e-4, atol=1e-5)
