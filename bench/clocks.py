@@ -10,8 +10,8 @@ import xarray as xr
 import fastclock
 from bench.measure import Setup
 
-MULTI_GNSS, WITH_STATIONS = "week-1997/gbm", "week-1997/igs"
-"""Under `Setup.products`: a week of GFZ's 30 s clocks, and of the IGS final ones at 5 min."""
+MULTI_GNSS, WITH_STATIONS, CALM = "week-1997/gbm", "week-1997/igs", "cod-2020"
+"""Under `Setup.products`: a week of GFZ's 30 s clocks and of the IGS final ones, and five days of CODE's."""
 
 
 def lengthened(clocks: xr.Dataset, days: float) -> xr.Dataset:
@@ -46,3 +46,8 @@ def multi_gnss(setup: Setup, days: float, interval: str = "5min") -> xr.Dataset:
 def stations(setup: Setup, days: float) -> xr.Dataset:
     clocks = _read(setup, WITH_STATIONS, "5min", stations=True)
     return lengthened(clocks.sel(satellite=clocks.satellite.str.len() > len("G01")), days)
+
+
+def calm(setup: Setup, days: float) -> xr.Dataset:
+    """Their reference hardly steps, so looking for steps is all cost and no gain."""
+    return lengthened(_read(setup, CALM, "5min"), days)

@@ -22,6 +22,7 @@ _OPERATIONAL = {"preset": "operational"}
 # name: (clocks, options, the release's options if they differ, target)
 _CASES: dict[str, tuple[str, Options, Options | None, float]] = {
     "default": ("satellites", {}, None, 1),
+    "default, calm clocks": ("calm", {}, None, 1),
     "operational": ("satellites", _OPERATIONAL, None, 4),
     "auto, against its operational": ("satellites", {"preset": "auto"}, _OPERATIONAL, 1),
     "datum median": ("satellites", {"datum": "median"}, None, 4),
@@ -72,6 +73,7 @@ def _checked_out(setup: Setup) -> Path:
 def release(setup: Setup) -> Iterator[Figure]:
     sets = {
         "satellites": clocks.multi_gnss(setup, setup.days / 5),
+        "calm": clocks.calm(setup, setup.days / 5),
         "stations": clocks.stations(setup, setup.days / 20),
         "30s": clocks.multi_gnss(setup, setup.days / 120, "30s"),
     }
