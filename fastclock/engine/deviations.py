@@ -12,7 +12,7 @@ from fastclock.clocks.vehicles import OUTAGE, Vehicles
 from fastclock.support.progress import track
 from fastclock.support.times import SECOND
 from fastclock.support.workers import Threads
-from fastclock_kernels.fitting.screening import FLOOR_NS, SIGMAS
+from fastclock_kernels.fitting.screening import FLOOR_NS
 from fastclock_kernels.lanes import WIDTH, zeros
 from fastclock_kernels.stability.cleaning import GROUP, Limits, level
 from fastclock_kernels.stability.terms import RUN, Ring, add_block, ring_for
@@ -155,7 +155,7 @@ def variances(
     """At the averaging times of `factors` intervals."""
     grid, clocks, preparer = source.grid, len(source.names), _Preparer(source, vehicles, screen)
     outage = float(max(OUTAGE // grid.interval, GROUP))
-    limits = Limits(FLOOR_NS, SIGMAS, outage) if screen else Limits(np.inf, SIGMAS, np.inf)
+    limits = Limits(FLOOR_NS, outage) if screen else Limits(np.inf, np.inf)
     count = min(clocks, -(-clocks // (_TILE_CLOCKS * workers.count)) * workers.count)
     tiles = [
         _Tile(range(k * clocks // count, (k + 1) * clocks // count), preparer.columns, factors, grid.size, limits)

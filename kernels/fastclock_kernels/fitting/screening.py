@@ -29,7 +29,7 @@ _NEIGHBOURS = 8  # steps on each side that give the rate across a jump
 
 
 @part
-def _is_fault(excess: float, across: float, sigma: float) -> bool:
+def is_fault(excess: float, across: float, sigma: float) -> bool:
     """Over a gap, noise adds up as its square root and a wandering rate in proportion."""
     return bool(
         excess > max(FLOOR_NS, SIGMAS * sigma)
@@ -41,14 +41,14 @@ def _is_fault(excess: float, across: float, sigma: float) -> bool:
 @part
 def _strays(track: np.ndarray, i: int, rate: float, sigma: float) -> bool:
     """Whether step i is too far from `rate`."""
-    return _is_fault(abs(track[CHANGE, np.uint64(i)] - rate * span(track, i)), span(track, i), sigma)
+    return is_fault(abs(track[CHANGE, np.uint64(i)] - rate * span(track, i)), span(track, i), sigma)
 
 
 @part
 def _returns(track: np.ndarray, i: int, rate: float, sigma: float) -> bool:
     """Whether steps i and i + 1 together are not."""
     across = span(track, i) + span(track, i + 1)
-    return not _is_fault(abs(track[CHANGE, i] + track[CHANGE, i + 1] - rate * across), across, sigma)
+    return not is_fault(abs(track[CHANGE, i] + track[CHANGE, i + 1] - rate * across), across, sigma)
 
 
 @part
@@ -69,7 +69,7 @@ def next_fault(track: np.ndarray, pages: np.ndarray, start: int, stop: int, rate
         page, end = start // PAGE, stop
         if pages.size:
             end, longest = min(stop, (page + 1) * PAGE), pages[2, page]
-            if not _is_fault(1.001 * max(rate - pages[0, page], pages[1, page] - rate) * longest, longest, sigma):
+            if not is_fault(1.001 * max(rate - pages[0, page], pages[1, page] - rate) * longest, longest, sigma):
                 start = end
         for i in range(start, end):
             if _strays(track, i, rate, sigma) or track[DECLARED, np.uint64(i)]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastclock_kernels.algebra import median, spread
+from fastclock_kernels.fitting.screening import is_fault
 from fastclock_kernels.jit import kernel, part, stage
 from fastclock_kernels.lanes import WIDTH, bits, load_columns, prefetch, splat
 
@@ -18,7 +19,6 @@ _ROWS = 64  # at a time, so that they stay in cache from one clock to the next
 class Limits(NamedTuple):
     floor_ns: float
     """No smaller step is a fault. Infinite for no screening."""
-    sigmas: float
     outage: float
     """Values more than this many rows apart have a break between them."""
 
@@ -64,14 +64,6 @@ def _rates(near: np.ndarray, out: np.ndarray) -> tuple[int, float, float]:
 
 
 @part
-def _is_fault(step: float, span: float, rate: float, sigma: float, limits: Limits) -> bool:
-    excess = abs(step - rate * span)
-    return bool(
-        excess > limits.floor_ns and excess > sigma * limits.sigmas * np.sqrt(span) and excess > 2 * sigma * span
-    )
-
-
-@part
 def _test_group(
     near: np.ndarray, kept: float, kept_at: float, limits: Limits, work: np.ndarray, out: np.ndarray, broken: np.ndarray
 ) -> tuple[float, float]:
@@ -91,11 +83,12 @@ def _test_group(
             if rate != rate:  # medians are slow, and most groups need none
                 rate = median(work, count)
                 sigma = spread(work, count, rate)
-            if _is_fault(value - kept, span, rate, sigma, limits):
+            if is_fault(abs(value - kept - rate * span), span, sigma):
                 k = row + GROUP + 1
                 while k < near.size - 1 and near[k] != near[k]:
                     k += 1
-                if near[k] == near[k] and not _is_fault(near[k] - kept, k - GROUP - kept_at, rate, sigma, limits):
+                across = k - GROUP - kept_at
+                if near[k] == near[k] and not is_fault(abs(near[k] - kept - rate * across), across, sigma):
                     out[row] = np.nan
                     continue
                 broken[row] = True
