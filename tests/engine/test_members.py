@@ -15,8 +15,10 @@ from tests.naive import ridge
 PERIOD = 11.966 * 4
 
 
-@pytest.mark.parametrize(("step", "horizon", "harmonics"), [(24, 24, 2), (7, 75, 1), (60, 24, 4)])
-def test_ridge_matches_naive_twin(step, horizon, harmonics):
+@pytest.mark.parametrize(
+    ("step", "horizon", "harmonics", "rows_forecast"), [(24, 24, 2, 200), (7, 75, 1, 125), (60, 24, 4, 200)]
+)
+def test_ridge_matches_naive_twin(step, horizon, harmonics, rows_forecast):
     """A step's trials make less than one batch, or several. A long horizon starts none at most points."""
     data = samples.clocks(9, 5, clock="rubidium")
     data = data.assign_coords(satellite=["G01", "E01", "R01", *(f"G0{k}" for k in range(2, 8))])  # in three tiles
@@ -38,7 +40,7 @@ def test_ridge_matches_naive_twin(step, horizon, harmonics):
         twin = ridge.forecasts(
             data.bias.values[:, clock], range(step, 481 - horizon, step), horizon, 96, waves, memory=10, penalty=1
         )
-        assert np.isfinite(twin).all(axis=1).sum() > (200 - horizon) // step
+        assert np.isfinite(twin).all(axis=1).sum() > rows_forecast // step
         np.testing.assert_allclose(study.forecast[:, :, 1, clock], twin, rtol=0, atol=1e-4)
 
 
