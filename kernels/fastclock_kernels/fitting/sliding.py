@@ -1,7 +1,7 @@
 """Long windows, which slide from origin to origin of one tile, so that each sample is prepared once.
 
-A window is copied afresh only when its past changes: by a step of the reference, a new vehicle, or another edit.
-Either way it holds the same bits, so results do not depend on where a block starts.
+A window is copied afresh at the end of its room, or when its past changes: by a step of the reference, a new vehicle,
+or another edit. Either way it holds the same bits, so results do not depend on where a block starts.
 """
 
 from typing import NamedTuple
