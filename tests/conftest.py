@@ -7,6 +7,7 @@ import pytest
 @pytest.fixture(autouse=True)
 def unfolded_tables(monkeypatch):
     monkeypatch.delenv("COLUMNS", raising=False)
+    os.unsetenv("COLUMNS")  # readline, which pytest imports, sets it for subprocesses without telling os.environ
 
 
 @pytest.fixture(scope="session")
